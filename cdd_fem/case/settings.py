@@ -1,0 +1,40 @@
+"""Declare the keys of a case file as dataclass fields."""
+
+import dataclasses
+from dataclasses import MISSING, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What a key accepts beyond its type. Bounds apply to each entry of a list."""
+
+    unit: str | None = None
+    minimum: float | None = None
+    above: float | None = None
+    maximum: float | None = None
+
+
+def setting(
+    default: Any = MISSING,
+    *,
+    unit: str | None = None,
+    minimum: float | None = None,
+    above: float | None = None,
+    maximum: float | None = None,
+) -> Any:
+    """Return a dataclass field that is a key of the case file.
+
+    The field's annotation gives the type, and a ``Literal`` the choices. ``unit`` is the
+    SI unit in which the value is stored, such as "m^-2" or "rad"; the user may write any
+    unit of the same dimension. ``minimum`` and ``maximum`` are inclusive, ``above`` is not.
+    A key without a default is required.
+    """
+    rule = Rule(unit, minimum, above, maximum)
+    return dataclasses.field(default=default, metadata={"rule": rule})
+
+
+def rule_of(field: dataclasses.Field[Any]) -> Rule:
+    """Return the rule of a field; a plain dataclass field has the empty rule."""
+    rule: Rule = field.metadata.get("rule", Rule())
+    return rule
