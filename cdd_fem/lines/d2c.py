@@ -1,0 +1,140 @@
+"""Discrete-to-continuum conversion (D2C): from lines to smooth densities and slip."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdd_fem.lines.elements import Lines
+from cdd_fem.lines.kernel import Kernel, Lattice, Smoothed
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+PIECES_AT_ONCE = 50_000
+# The two-point Gauss rule for the weight 2 s on [0, 1]: the area of a thin triangle, from its tip.
+FAN_RULE = [((6 + sign * np.sqrt(6)) / 10, 0.5 + sign * np.sqrt(6) / 18) for sign in (-1, 1)]
+
+
+@dataclass(frozen=True)
+class Harmonics:
+    """c_n = ∮rho e^{in phi} and k_n = ∮q e^{in phi}; each method gives (c, k), with n on the last axis."""
+
+    smoothed: Smoothed
+    order: int
+
+    def at(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        return self._split(self.smoothed.at(points))
+
+    def cell_means(self, cells: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        return self._split(self.smoothed.cell_means(cells))
+
+    def _split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        both = np.ascontiguousarray(values).view(complex)
+        return both[..., : self.order + 1], both[..., self.order + 1 :]
+
+
+def line_harmonics(
+    lines: Lines,
+    kernel: Kernel,
+    order: int,
+    *,
+    curvature_order: int | None = None,
+    comm: MPI.Comm | None = None,
+) -> Harmonics:
+    """The harmonics of the smoothed lines up to `order`; those of q up to `curvature_order`, if given.
+
+    With `comm`, each rank passes its share of the lines and gets the harmonics of all.
+    """
+    curvature_order = order if curvature_order is None else curvature_order
+    highest = max(order, curvature_order)
+    lattice = _lattice(lines, kernel, comm)
+    total = lattice.deposit(np.empty((0, 3)), np.empty((0, 2 * (order + curvature_order + 2))))
+    for part in _quadrature(lines, kernel, highest):
+        powers = np.vander(part.phases, highest + 1, increasing=True)
+        amounts = np.hstack(
+            [
+                (part.weights * part.lengths)[:, None] * powers[:, : order + 1],
+                (part.weights * part.turning)[:, None] * powers[:, : curvature_order + 1],
+            ]
+        )
+        total += lattice.deposit(part.midpoints, amounts.view(float))
+    return Harmonics(lattice.blur(_sum(total, comm)), order)
+
+
+def swept_slip(lines: Lines, kernel: Kernel, burgers: float, *, comm: MPI.Comm | None = None) -> Smoothed:
+    """The slip left by the closed lines, had each grown from a point. Open lines enclose nothing.
+
+    Within the slip plane its gradient is -b times the lines' outward normal, which fixes every wave that
+    varies across a loop. The rest, the mean among them, come from the enclosed areas themselves.
+    """
+    lines = lines[np.isfinite(lines.spokes[:, 0])]
+    lattice = _lattice(lines, kernel, comm)
+    total = np.zeros((*lattice.shape, 3))
+    reach = np.zeros(1)
+    for part in _quadrature(lines, kernel, order=2):
+        outward = (part.weights * part.lengths)[:, None] * np.cross(part.tangents, part.normal)
+        areas = np.einsum("ij,ij->i", part.spokes, outward) / 2
+        total[..., :2] += lattice.deposit(part.midpoints, outward @ part.plane)
+        for along, share in FAN_RULE:
+            total[..., 2] += lattice.deposit(part.midpoints - (1 - along) * part.spokes, share * areas)
+        reach = np.maximum(reach, np.linalg.norm(part.spokes, axis=1).max())
+
+    axes = tuple(range(kernel.dim))
+    spectrum = np.fft.fftn(_sum(total, comm), axes=axes)
+    frequencies = [np.fft.fftfreq(*axis) for axis in zip(lattice.shape, lattice.spacing, strict=True)]
+    waves = 2 * np.pi * np.stack(np.meshgrid(*frequencies, indexing="ij"), -1) @ lines.plane[: kernel.dim]
+    squared = (waves**2).sum(-1)
+    short = squared * _largest(reach, comm) ** 2 > 1
+    slip = spectrum[..., 2]
+    slip[short] = 1j * (waves * spectrum[..., :2]).sum(-1)[short] / squared[short]
+    return lattice.blur(burgers * np.fft.ifftn(slip).real)
+
+
+def orientation_density(harmonics: np.ndarray, phi: ArrayLike, width: float = 0.0) -> np.ndarray:
+    """rho(phi) from c_n, or q(phi) from k_n, smoothed over the angle `width`: (..., len(phi))."""
+    n = np.arange(harmonics.shape[-1])
+    factors = np.where(n == 0, 1, 2) * np.exp(-((n * width) ** 2) / 2) / (2 * np.pi)
+    return ((harmonics * factors) @ np.exp(-1j * np.outer(n, np.asarray(phi)))).real
+
+
+def alignment_tensor(harmonics: np.ndarray, order: int) -> np.ndarray:
+    """∮rho l ⊗ ... ⊗ l in the axes of the slip plane, (..., 2, ..., 2), from c_0 ... c_order."""
+    phi = 2 * np.pi * np.arange(2 * order + 1) / (2 * order + 1)  # exact for this product of harmonics
+    tensor = orientation_density(harmonics[..., np.arange(order + 1)], phi) * 2 * np.pi / len(phi)
+    for _ in range(order):
+        tensor = tensor[..., None, :] * np.array([np.cos(phi), np.sin(phi)])
+    return tensor.sum(-1)
+
+
+def _quadrature(lines: Lines, kernel: Kernel, order: int) -> Iterator[Lines]:
+    """Batches of points along the lines, close enough for the kernel and the highest harmonic."""
+    turning = np.abs(lines.turning)
+    slopes = np.minimum(np.abs(lines.tangents[:, : kernel.dim]) + turning[:, None] / 2, 1)
+    widths_crossed = np.abs(lines.lengths) * (slopes / kernel.widths).max(axis=1)
+    pieces = (widths_crossed + (order + 1) * turning / 2).astype(int) + 1
+    cuts = np.flatnonzero(np.diff(np.cumsum(pieces) // PIECES_AT_ONCE)) + 1
+    for batch in np.split(np.arange(len(lines)), cuts) if len(lines) else []:
+        yield lines[batch].gauss_points(pieces[batch])
+
+
+def _lattice(lines: Lines, kernel: Kernel, comm: MPI.Comm | None) -> Lattice:
+    reach = (np.abs(lines.lengths) / np.maximum(2, np.abs(lines.turning) / 2))[:, None]
+    ends = np.concatenate([lines.midpoints - reach, lines.midpoints + reach])
+    return Lattice(kernel, _largest(kernel.overhang(ends), comm))
+
+
+def _largest(values: np.ndarray, comm: MPI.Comm | None) -> np.ndarray:
+    return values if comm is None else np.max(comm.allgather(values), axis=0)
+
+
+def _sum(values: np.ndarray, comm: MPI.Comm | None) -> np.ndarray:
+    if comm is None or comm.size == 1:
+        return values
+    total = np.empty_like(values)
+    comm.Allreduce(values, total)
+    return total
