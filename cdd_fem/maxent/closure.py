@@ -1,0 +1,38 @@
+"""The general maximum-entropy closure, as a time loop needs it: quick, and defined for any harmonics."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdd_fem.errors import InputError
+from cdd_fem.maxent import newton
+from cdd_fem.maxent.family import MaxEnt
+from cdd_fem.maxent.realisable import as_rows, least_eigenvalue, node_count, shrinkage
+
+FLOOR = 0.01  # closer to the rim, peaks sharpen and the solver needs more nodes and iterations
+
+
+def next_harmonic(harmonics: ArrayLike, memory: np.ndarray | None = None) -> np.ndarray:
+    """c_{N+1}/c_0 from c_1/c_0 ... c_N/c_0, which run along the last axis.
+
+    `memory` is a complex array of the same shape, zero at first, that carries the solution from one
+    call to the next. It saves most of the iterations and changes the result by round-off only.
+    """
+    rows, shape = as_rows(harmonics, "harmonics")
+    order = rows.shape[1]
+    if memory is not None and (memory.shape != (*shape, order) or memory.dtype != complex):
+        raise InputError("The memory must be a complex array with the shape of the harmonics.")
+    least = least_eigenvalue(rows)
+    factor = shrinkage(least, FLOOR)
+    nodes = int(node_count(order, FLOOR))
+    guess = None if memory is None else as_rows(memory, "memory")[0]
+    exponent = newton.solve(rows * factor[:, None], nodes, guess)
+    if memory is not None:
+        memory[...] = exponent.reshape(memory.shape)
+    following = newton.integrate(exponent, order + 1, nodes)[1][:, order]
+    # Take the added isotropic part out again, as far as the rim.
+    return (following * (shrinkage(least, 0.0) / factor)).reshape(shape)
+
+
+def distribution(harmonics: ArrayLike, phi: ArrayLike) -> np.ndarray:
+    """The distribution behind `next_harmonic`, of shape (*points, *angles). It integrates to one."""
+    return MaxEnt.from_harmonics(harmonics, FLOOR)(phi)
