@@ -1,7 +1,5 @@
 """Boxes and Gmsh meshes as DOLFINx meshes with a nodal DG space."""
 
-from mpi4py import MPI  # noqa: F401  (loads the MPI library, which DOLFINx needs first)
-
 from cdd_fem.mesh.box import Box
 from cdd_fem.mesh.build import box_grid, make_grid
 from cdd_fem.mesh.grid import Grid
