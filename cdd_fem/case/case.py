@@ -1,0 +1,111 @@
+"""A checked case, and its description for results and checkpoints."""
+
+import dataclasses
+import hashlib
+import inspect
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from cdd_fem.case.expression import Expression
+from cdd_fem.case.initial import Initial, keys_of_kind
+from cdd_fem.case.reader import keys_of
+from cdd_fem.case.sections import (
+    Annihilation,
+    Domain,
+    Material,
+    Output,
+    Slip,
+    SolverOptions,
+    VelocitySource,
+)
+from cdd_fem.crystal import SlipSystem
+from cdd_fem.errors import InputError
+
+
+@dataclass(frozen=True)
+class Case:
+    """All that defines a run, in SI units. Made by `load_case`."""
+
+    model: Any
+    domain: Domain
+    boundary: dict[str, str]
+    material: Material
+    slip: Slip
+    velocity: VelocitySource
+    initial: Initial
+    annihilation: Annihilation | None
+    solver: SolverOptions
+    output: Output
+    model_file: Path | None = None
+
+    @cached_property
+    def systems(self) -> tuple[SlipSystem, ...]:
+        return self.slip.resolve()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The case as JSON values, defaults included. `load_case` takes it, unless it names a function."""
+        return self._describe(str, _function_name)
+
+    def fingerprint(self) -> dict[str, Any]:
+        """The values by dotted key. Input files count by their content, so they may be moved."""
+        flat = dict(_flatten(self._describe(_content_hash, _function_hash)))
+        if self.model_file is not None:
+            flat["model_file"] = _content_hash(self.model_file)
+        return flat
+
+    def _describe(self, path: Callable[[Path], str], function: Callable[[Any], str]) -> dict[str, Any]:
+        def plain(value: Any) -> Any:
+            if isinstance(value, Expression):
+                return value.text
+            if isinstance(value, Path):
+                return path(value)
+            if isinstance(value, tuple):
+                return [plain(entry) for entry in value]
+            if dataclasses.is_dataclass(value):
+                value = {key: getattr(value, key) for key in keys_of(type(value))}
+            if isinstance(value, dict):
+                return {key: plain(entry) for key, entry in value.items() if entry not in (None, ())}
+            return function(value) if callable(value) else value
+
+        tables: dict[str, Any] = plain(dataclasses.replace(self, model_file=None))
+        tables["model"] = {"name": self.model.name, **tables["model"]}
+        taken = keys_of_kind(self.initial.kind)
+        tables["initial"] = {key: value for key, value in tables["initial"].items() if key in taken}
+        if self.domain.mesh is None:
+            del tables["domain"]["mesh_unit"]
+        return tables
+
+
+def _flatten(tables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tables.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _content_hash(path: Path) -> str:
+    """Of a file, or of the files directly in a folder."""
+    digest = hashlib.sha256()
+    try:
+        for file in sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]:
+            with file.open("rb") as stream:
+                digest.update(hashlib.file_digest(stream, "sha256").digest())
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+    return f"sha256:{digest.hexdigest()[:16]}"
+
+
+def _function_name(function: Any) -> str:
+    return str(getattr(function, "__qualname__", type(function).__qualname__))
+
+
+def _function_hash(function: Any) -> str:
+    try:
+        source = inspect.getsource(function)
+    except (OSError, TypeError):
+        return _function_name(function)
+    return f"{_function_name(function)} sha256:{hashlib.sha256(source.encode()).hexdigest()[:16]}"

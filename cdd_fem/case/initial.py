@@ -1,0 +1,46 @@
+"""The [initial] section, and which of its keys each kind of initial state takes."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from cdd_fem.case.settings import setting
+
+
+@dataclass(frozen=True)
+class Initial:
+    kind: Literal["loops", "loop", "straight", "random", "table", "result", "network"] = "loops"
+    density: float | None = setting(None, unit="m^-2", above=0)
+    radius: float | None = setting(None, unit="m", above=0)
+    center: tuple[float, ...] | None = setting(None, unit="m")
+    width: float | None = setting(None, unit="m", above=0)
+    character: Literal["edge", "screw"] = "edge"
+    polarisation: float = setting(0.0, minimum=-1, maximum=1)
+    spread: float | None = setting(None, unit="rad", minimum=0, maximum=3.15)
+    count: int | None = setting(None, minimum=1)
+    seed: int = setting(0, minimum=0)
+    placement: Literal["random", "stratified"] = "random"
+    path: Path | None = None
+    time: float | None = setting(None, unit="s", minimum=0)
+    extent: tuple[float, ...] | None = setting(None, unit="m", above=0)
+
+
+class Keys(NamedTuple):
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+
+
+KINDS = {
+    # Discrete lines draw uniform loops at random.
+    "loops": Keys(("density", "radius"), ("seed", "placement", "width")),
+    "loop": Keys(("radius",), ("center", "width")),
+    "straight": Keys(("density",), ("character", "polarisation", "spread")),
+    "random": Keys(("radius",), ("density", "count", "seed", "placement", "width")),
+    "table": Keys(("path",), ("radius",)),
+    "result": Keys(("path",), ("time",)),
+    "network": Keys(("path",), ("width",)),
+}
+
+
+def keys_of_kind(kind: str) -> tuple[str, ...]:
+    return ("kind", *KINDS[kind].required, *KINDS[kind].optional, "extent")

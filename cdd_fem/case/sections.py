@@ -1,0 +1,116 @@
+"""The sections of a case file. Values are in SI units; None means "chosen from the case"."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from cdd_fem.case.expression import Expression
+from cdd_fem.case.settings import setting
+from cdd_fem.crystal import SlipSystem, preset, slip_system
+
+BoundaryKind = Literal["periodic", "open", "impenetrable"]
+CellType = Literal["interval", "quadrilateral", "triangle", "hexahedron", "tetrahedron"]
+
+
+@dataclass(frozen=True)
+class Domain:
+    """A box centred on the origin, or a Gmsh mesh; with a mesh, `size` and `cells` are empty."""
+
+    size: tuple[float, ...] = setting((), unit="m", minimum=1e-12, maximum=1e6)
+    cells: tuple[int, ...] = setting((), minimum=1)
+    cell: CellType | None = None
+    mesh: Path | None = None
+    mesh_unit: float = setting(1.0, unit="m", minimum=1e-15, maximum=1e6)
+    angles: int = setting(60, minimum=3)
+    wall_width: float | None = setting(None, unit="m", above=0)
+
+
+@dataclass(frozen=True)
+class Material:
+    burgers: float = setting(0.256e-9, unit="m", above=0)
+    drag: float = setting(1e-4, unit="Pa s", above=0)
+    shear_modulus: float = setting(40e9, unit="Pa", above=0)
+    taylor: float = setting(0.2, minimum=0)
+    edge_mobility: float = setting(1.0, above=0)
+    screw_mobility: float = setting(1.0, above=0)
+
+
+@dataclass(frozen=True)
+class System:
+    normal: tuple[float, ...]
+    direction: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Slip:
+    normal: tuple[float, ...] | None = None
+    direction: tuple[float, ...] | None = None
+    crystal: Literal["fcc", "bcc"] | None = None
+    select: tuple[int, ...] | None = setting(None, minimum=1, maximum=12)
+    systems: tuple[System, ...] | None = None
+    axis: tuple[float, ...] | None = None
+
+    def resolve(self) -> tuple[SlipSystem, ...]:
+        if self.crystal is not None:
+            systems = preset(self.crystal, self.axis)
+            return tuple(systems[number - 1] for number in self.select) if self.select else systems
+        given = self.systems or [System(self.normal or (0, 0, 1), self.direction or (1, 0, 0))]
+        return tuple(slip_system(system.normal, system.direction, self.axis) for system in given)
+
+
+@dataclass(frozen=True)
+class VelocitySource:
+    expression: Expression | None = setting(None, unit="m/s")
+    table: Path | None = None
+    groups: dict[str, Expression] | None = setting(None, unit="m/s")
+    stress: Expression | None = setting(None, unit="Pa")
+    obstacles: Expression | None = setting(None, unit="m^-2")
+    function: Callable[..., Any] | None = None
+    smoothing: float | None = setting(None, unit="m", above=0)
+
+    def expressions(self) -> dict[str, Expression]:
+        """The formulas that were given, by key."""
+        named = {key: getattr(self, key) for key in ("expression", "stress", "obstacles")}
+        named |= {f"groups.{name}": formula for name, formula in (self.groups or {}).items()}
+        return {key: formula for key, formula in named.items() if formula is not None}
+
+
+# Each way to give the velocity, and the keys that go with it alone.
+VELOCITY_SOURCES = {
+    "expression": (),
+    "table": (),
+    "groups": ("smoothing",),
+    "stress": ("obstacles",),
+    "function": (),
+}
+
+
+@dataclass(frozen=True)
+class Annihilation:
+    distance: float = setting(50e-9, unit="m", minimum=0)
+    angle: float = setting(math.radians(15), unit="rad", above=0, maximum=math.pi / 2 + 1e-12)
+    rate: Literal["edge", "screw", "polynomial"] = "edge"
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    degree: int = setting(2, minimum=1, maximum=4)
+    backend: Literal["tuned", "reference"] = "tuned"
+    flux: Literal["upwind", "lax-friedrichs"] = "upwind"
+    cfl: float = setting(0.9, above=0)
+    constraint_limit: float = setting(0.5, above=0)
+    negative_limit: float = setting(0.05, above=0)
+    max_steps: int = setting(100_000_000, minimum=1)
+
+
+@dataclass(frozen=True)
+class Output:
+    times: tuple[float, ...] = setting((), unit="s", above=0)
+    slips: tuple[float, ...] = ()
+    history: int = setting(20, minimum=1, maximum=100_000)
+    samples: tuple[int, ...] | None = setting(None, minimum=1)
+    angles: int | None = setting(None, minimum=1, maximum=100_000)
+    paraview: bool = True
+    checkpoint_interval: float = setting(60.0, unit="s", minimum=0)
