@@ -1,0 +1,61 @@
+"""The `cdd-fem` command. Each sub-command is a module here, with `add_arguments` and `execute`."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from contextlib import nullcontext, redirect_stderr, redirect_stdout
+from importlib import import_module, metadata
+from io import StringIO
+
+from mpi4py import MPI
+
+from cdd_fem.errors import CddError
+from cdd_fem.stopping import abort_on_surprise
+
+__all__ = ["main"]
+
+COMMANDS = {
+    "run": "solve a case file",
+    "psb": "run the persistent-slip-band benchmark, with figures and a report",
+    "check": "validate a case file and estimate its cost",
+    "init": "write a commented example case",
+    "d2c": "convert a dislocation network to density fields",
+    "plot": "draw a result",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a sub-command and return the exit status: 0, 2 for bad input, or 1 for a run that failed."""
+    comm = MPI.COMM_WORLD
+    words = sys.argv[1:] if argv is None else list(argv)
+    try:
+        with abort_on_surprise(comm):
+            parser = _parser(words)
+            try:
+                with (
+                    redirect_stdout(StringIO()) if comm.rank else nullcontext(),
+                    redirect_stderr(StringIO()) if comm.rank else nullcontext(),
+                ):
+                    arguments = parser.parse_args(words)
+            except SystemExit as stop:  # argparse has printed the help, the version or the mistake
+                return int(stop.code or 0)
+            import_module(f"{__name__}.{arguments.command}").execute(arguments)
+    except CddError as error:
+        if comm.rank == 0:
+            print(f"cdd-fem: {error}", file=sys.stderr, flush=True)
+        return error.exit_status
+    except KeyboardInterrupt:
+        print("cdd-fem: Interrupted.", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="cdd-fem", description="Continuum dislocation dynamics on FEniCSx.")
+    parser.add_argument("--version", action="version", version=f"cdd-fem {metadata.version('cdd-fem')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+        if name in words[:1]:  # only the chosen one is imported
+            import_module(f"{__name__}.{name}").add_arguments(command)
+    return parser

@@ -1,0 +1,122 @@
+"""result.nc. An HDF5 file does not survive a kill in mid-write, so it is never changed in place.
+
+Each output is first stored as a small file of its own. Publishing adds those that are pending to a copy
+of result.nc, which then takes its place.
+"""
+
+from __future__ import annotations
+
+import errno
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cdd_fem.results.checkpoint import cannot_resume
+from cdd_fem.results.files import remove_numbered, replacing
+from cdd_fem.results.formats import PENDING, RESULT
+
+if TYPE_CHECKING:
+    from netCDF4 import Dataset
+
+    from cdd_fem.results.samples import SampleGrid
+
+LONG_NAMES = {
+    "rho_total": "total dislocation density",
+    "rho_screw": "screw dislocation density",
+    "rho_edge": "edge dislocation density",
+    "gnd_screw": "screw GND density",
+    "gnd_edge": "edge GND density",
+    "q_total": "total curvature density",
+    "slip": "plastic slip",
+    "rho_phi": "dislocation density per radian of line orientation",
+    "plastic_distortion": "plastic distortion",
+    "nye": "Nye tensor",
+    "phi": "line orientation, from the Burgers vector",
+    "system": "slip system",
+}
+
+
+class NetcdfWriter:
+    """Used on rank 0 alone."""
+
+    def __init__(self, directory: Path, samples: SampleGrid, attributes: Mapping[str, Any]) -> None:
+        self._path, self._pending = directory / RESULT, directory / PENDING
+        self._samples, self._attributes = samples, attributes
+        self.published = 0
+
+    def store(self, index: int, time: float, values: Mapping[str, Any]) -> None:
+        with replacing(self._frame(index)) as draft, draft.open("wb") as file:
+            np.savez(file, time=time, **values)
+
+    def verify(self, count: int) -> None:
+        """Check that the first `count` outputs are there to go on from."""
+        from netCDF4 import Dataset
+
+        if count and self._path.exists():
+            try:
+                with Dataset(self._path) as data:
+                    self.published = len(data.dimensions["time"])
+            except (OSError, KeyError) as error:
+                raise cannot_resume(self._path, "cannot be read") from error
+        if self.published > count or not all(self._frame(i).exists() for i in range(self.published, count)):
+            raise cannot_resume(self._path, "was changed or removed after the checkpoint")
+
+    def rewind(self, count: int) -> None:
+        if self.published == 0:
+            self._path.unlink(missing_ok=True)
+        remove_numbered(self._pending, keep=range(self.published, count))
+
+    def publish(self, count: int) -> None:
+        """Bring result.nc up to the first `count` outputs."""
+        from netCDF4 import Dataset
+
+        frames = {index: self._frame(index) for index in range(self.published, count)}
+        with replacing(self._path) as draft:
+            if self.published:
+                shutil.copyfile(self._path, draft)
+            _try_space(draft, sum(frame.stat().st_size for frame in frames.values()))
+            try:
+                with Dataset(draft, "a" if self.published else "w", format="NETCDF4") as data:
+                    if not self.published:
+                        self._define(data)
+                    data.setncatts(self._attributes)
+                    for index, frame in frames.items():
+                        with np.load(frame) as values:
+                            for name in values:
+                                data[name][index] = values[name]
+            except RuntimeError as error:  # how netCDF4 reports a failed write
+                raise OSError(errno.EIO, str(error)) from error
+        self.published = count
+        remove_numbered(self._pending, keep=range(0))
+
+    def _frame(self, index: int) -> Path:
+        return self._pending / f"{index:06d}.npz"
+
+    def _define(self, data: Dataset) -> None:
+        data.createDimension("time", None)
+        data.createVariable("time", "f8", ("time",)).units = "s"
+        for name, (values, units) in self._samples.coordinates.items():
+            data.createDimension(name, len(values))
+            coordinate = data.createVariable(name, values.dtype, (name,))
+            coordinate[:] = values
+            coordinate.units = units
+        for name, (dims, units) in self._samples.variables.items():
+            chunks = [1, *(len(data.dimensions[dim]) for dim in dims)]
+            variable = data.createVariable(name, "f8", ("time", *dims), chunksizes=chunks, fill_value=np.nan)
+            variable.units = units
+        for name, variable in data.variables.items():
+            if name in LONG_NAMES:
+                variable.long_name = LONG_NAMES[name]
+
+
+def _try_space(path: Path, size: int) -> None:
+    """Raise unless the file can grow by `size` and a margin. HDF5 may crash when a write of its own fails."""
+    block = bytes(1 << 18)
+    with path.open("ab") as file:
+        start = file.tell()
+        for _ in range(2 + int(1.05 * size) // len(block)):
+            file.write(block)
+        file.truncate(start)

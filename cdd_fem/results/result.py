@@ -1,0 +1,55 @@
+"""A run's folder, opened for reading."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cdd_fem.errors import InputError
+from cdd_fem.results.formats import HISTORY, RESULT, SUMMARY, check_version
+from cdd_fem.results.history import read_history
+
+if TYPE_CHECKING:
+    import xarray
+
+
+@dataclass(frozen=True)
+class Result:
+    directory: Path
+    summary: dict[str, Any]
+
+    def dataset(self) -> xarray.Dataset:
+        """The sampled fields of result.nc. Values are read when they are used."""
+        import xarray
+
+        return xarray.open_dataset(self.directory / RESULT, engine="netcdf4")
+
+    def history(self) -> dict[str, np.ndarray]:
+        """The columns of history.csv by name."""
+        return read_history(self.directory / HISTORY)
+
+
+def open_result(directory: str | os.PathLike[str]) -> Result:
+    """Open a run's folder, whether the run has ended or not. Not collective."""
+    from netCDF4 import Dataset
+
+    folder = Path(directory).absolute()
+    if folder.name == RESULT and folder.is_file():
+        folder = folder.parent
+    path = folder / RESULT
+    if not path.is_file():
+        raise InputError(f"There is no {RESULT} in {directory}. Give the folder that a run wrote into.")
+    try:
+        with Dataset(path) as data:
+            version = getattr(data, "format_version", None)
+        stored = folder / SUMMARY
+        summary = json.loads(stored.read_bytes()) if stored.exists() else {}
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read the result in {directory}: {error}") from error
+    check_version(version, path)
+    return Result(folder, summary)

@@ -1,0 +1,46 @@
+"""Which changes to a case still let a run be resumed."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from cdd_fem.errors import InputError
+
+# These decide when a run stops or is saved, never which steps it takes.
+FREE_KEYS = {
+    "solver.max_steps",
+    "solver.constraint_limit",
+    "solver.negative_limit",
+    "output.checkpoint_interval",
+}
+
+
+def refuse_changes(stored: Mapping[str, Any], fingerprint: Mapping[str, Any]) -> None:
+    """Raise, naming every change, unless the run would have reached its checkpoint in just the same way."""
+    before, now = stored["fingerprint"], json.loads(json.dumps(fingerprint))
+    changes = []
+    # A key that only one of the two has belongs to another model, whose name then differs, or release.
+    for key in sorted(before.keys() & now.keys() - FREE_KEYS):
+        old, new = before[key], now[key]
+        if old != new and not _is_extension(key, old or [], new or [], stored):
+            changes.append(f"  {key}: was {_shown(old)}, is now {_shown(new)}")
+    if changes:
+        raise InputError(
+            "\n".join(["Cannot resume: the case has changed since the checkpoint.", *changes])
+            + f"\nOnly later outputs may be added (the run is at t = {stored['time']:.6g} s). "
+            "Undo the changes, or start again with --force."
+        )
+
+
+def _is_extension(key: str, old: list[float], new: list[float], stored: Mapping[str, Any]) -> bool:
+    if key == "output.times":
+        return len(new) > len(old) and new[: len(old)] == old and new[len(old)] > stored["time"]
+    if key == "output.slips":
+        # Once the run has gone on without looking for a slip, it may have passed the new one.
+        return new[: len(old)] == old and stored["schedule"]["watched_until"] == stored["time"]
+    return False
+
+
+def _shown(value: object) -> str:
+    text = "not set" if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= 80 else f"{text[:38]} ... {text[-38:]}"

@@ -1,0 +1,128 @@
+"""The loop that runs a solver and records it."""
+
+from __future__ import annotations
+
+import os
+import signal
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from cdd_fem.case import Case, enforce_limits
+from cdd_fem.errors import CddError, RunError
+from cdd_fem.results import Result
+from cdd_fem.results.checkpoint import Checkpoint
+from cdd_fem.results.folder import claim
+from cdd_fem.results.recorder import Recorder
+from cdd_fem.simulation.changes import refuse_changes
+from cdd_fem.simulation.progress import Progress
+from cdd_fem.simulation.schedule import Due, Schedule
+from cdd_fem.stopping import Interrupted, Signals, abort_on_surprise
+from cdd_fem.velocity import prescribed
+
+
+def run(
+    case: Case,
+    out: str | os.PathLike[str],
+    *,
+    resume: bool = False,
+    force: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    progress: bool = True,
+) -> Result:
+    """Solve a case and write its results into the folder `out`. Collective.
+
+    `resume` goes on from the folder's checkpoint, or starts if there is none yet. `force` replaces the
+    results in it. Raises `InputError`, `RunError` or `Interrupted` on all ranks, keeping what was written.
+    """
+    directory = Path(out).absolute()
+    with abort_on_surprise(comm):
+        enforce_limits(case, comm)
+        with claim(comm, directory, resume=resume, force=force) as resuming:
+            loop = _Loop(case, directory, comm, Checkpoint(comm, directory) if resuming else None)
+            return Result(directory, loop.run(progress))
+
+
+class _Loop:
+    def __init__(self, case: Case, directory: Path, comm: MPI.Comm, checkpoint: Checkpoint | None) -> None:
+        """Set everything up and try it once, so that a bad case is refused before the folder is touched."""
+        self._case, self._comm = case, comm
+        self._fingerprint = case.fingerprint()
+        stored = checkpoint.run if checkpoint else {}
+        if checkpoint:
+            refuse_changes(stored, self._fingerprint)
+        self._solver = solver = case.model.solver(case, comm)
+        if checkpoint:
+            solver.restore(checkpoint.state(solver.owns))
+        else:
+            solver.means()
+        steady = not case.output.slips or prescribed(case, case.systems[0]).steady
+        self._schedule = Schedule(case, solver, steady, stored.get("schedule"))
+        self._recorder = Recorder(directory, case, solver, stored.get("recorder"))
+        self._saved_at = time.monotonic()
+
+    def run(self, progress: bool) -> dict[str, Any]:
+        with Signals() as signals:
+            self._recorder.start(self._position())
+            bar = Progress(self._case.model.name, self._schedule.done(), progress and self._comm.rank == 0)
+            try:
+                with closing(bar):
+                    self._march(signals, bar)
+            except CddError as error:
+                with suppress(RunError):  # on a full disk this fails too, and the first error says why
+                    self._recorder.close(
+                        "interrupted" if isinstance(error, Interrupted) else "failed", str(error)
+                    )
+                raise
+            return self._recorder.close("finished")
+
+    def _march(self, signals: Signals, bar: Progress) -> None:
+        solver, schedule, case = self._solver, self._schedule, self._case
+        if not self._recorder.times:
+            self._record(Due.OUTPUT)
+        while not schedule.finished:
+            overdue = time.monotonic() - self._saved_at >= case.output.checkpoint_interval
+            # A signal, if any rank has one, outweighs the clock.
+            request = self._comm.allreduce(signals.received or (0 if overdue else -1), MPI.MAX)
+            if request > 0:
+                self._save()
+                raise Interrupted(
+                    f"Stopped by {signal.Signals(request).name} at t = {solver.time:.6g} s, "
+                    "with a checkpoint. Go on with --resume."
+                )
+            if solver.steps > case.solver.max_steps:
+                self._save()
+                raise RunError(
+                    f"The run passed solver.max_steps = {case.solver.max_steps:,} at t = {solver.time:.6g} s. "
+                    "Raise that limit and go on with --resume."
+                )
+            if request == 0 and schedule.committed:
+                self._save()
+
+            begun = time.perf_counter()
+            due = schedule.advance()
+            self._recorder.count_work(time.perf_counter() - begun)
+            self._record(due)
+            bar.update(schedule.done(), solver.time)
+
+    def _record(self, due: Due) -> None:
+        if due is not Due.NOTHING:
+            self._recorder.write_row()
+        if due is Due.OUTPUT:
+            self._recorder.write_output()
+            self._save()
+
+    def _save(self) -> None:
+        self._schedule.retreat()
+        self._recorder.checkpoint(self._position())
+        self._saved_at = time.monotonic()
+
+    def _position(self) -> dict[str, Any]:
+        return {
+            "time": self._solver.time,
+            "fingerprint": self._fingerprint,
+            "schedule": self._schedule.position(),
+        }
