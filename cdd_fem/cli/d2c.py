@@ -1,0 +1,119 @@
+"""Turn a ParaDiS, OpenDiS or OVITO dislocation file into densities on a grid."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from cdd_fem.errors import InputError, RunError, together
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, help="a ParaDiS or OpenDiS .data file, or an OVITO .ca file")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="folder to write into (default: FILE-d2c)")
+    parser.add_argument(
+        "--burgers",
+        metavar="LENGTH",
+        help='length unit of a .data file, such as "0.2556 nm" (default: burgMag in its .ctrl file)',
+    )
+    parser.add_argument("--unit", metavar="LENGTH", help="length unit of a .ca file (default: angstrom)")
+    parser.add_argument("--frame", type=int, help="frame of a .ca file, from 0 (default: the last)")
+    parser.add_argument(
+        "--crystal",
+        choices=("auto", "fcc", "bcc", "file"),
+        default="auto",
+        help="slip systems: a preset, those found in the file, or the best of these (default)",
+    )
+    parser.add_argument(
+        "--tolerance", metavar="ANGLE", help='by which a segment may leave its slip plane (default: "10 deg")'
+    )
+    parser.add_argument(
+        "--cells", type=int, nargs="+", metavar="N", help="along the longest edge (default: 32), or each"
+    )
+    parser.add_argument("--width", metavar="LENGTH", help="of the Gaussian kernel (default: one cell)")
+    parser.add_argument("--force", action="store_true", help="replace the results in the folder")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from cdd_fem.lines.export import REPORT, make_report, write_files
+    from cdd_fem.lines.gridding import grid_densities, network_grid
+    from cdd_fem.lines.readers import read_network
+    from cdd_fem.lines.sorting import TOLERANCE, sort_by_crystal
+    from cdd_fem.results.files import remove_numbered
+    from cdd_fem.results.folder import OWN_FILES, claim
+    from cdd_fem.results.formats import CHECKPOINT_PARTS, COLLECTIONS, PENDING
+
+    comm = MPI.COMM_WORLD
+    out = arguments.out or Path(f"{arguments.file.stem}-d2c")
+    own_files = [out / name for name in (REPORT, *OWN_FILES)]
+    with claim(comm, out, resume=False, force=True):
+        with together(comm):
+            if comm.rank == 0 and not arguments.force and any(path.exists() for path in own_files):
+                raise InputError(
+                    f"{out} already holds results. Replace them with --force, "
+                    "or choose another folder with --out."
+                )
+        with together(comm):
+            burgers = _quantity("--burgers", arguments.burgers, "m", 1e-12, 1e-6)
+            unit = _quantity("--unit", arguments.unit, "m", 1e-15, 1)
+            width = _quantity("--width", arguments.width, "m", 1e-15, 1e3)
+            tolerance = _quantity("--tolerance", arguments.tolerance, "rad", 1e-9, math.pi / 2) or TOLERANCE
+            network = read_network(arguments.file, burgers=burgers, unit=unit, frame=arguments.frame)
+            grid = network_grid(network, arguments.cells or (), width)
+        crystal, found = sort_by_crystal(network, arguments.crystal, tolerance)
+        fields = grid_densities(found, grid, comm)
+        report = make_report(arguments.file.absolute(), crystal, found, grid)
+        with together(comm):
+            if comm.rank == 0:
+                try:
+                    for path in own_files:
+                        path.unlink(missing_ok=True)
+                    for name in (*COLLECTIONS, CHECKPOINT_PARTS, PENDING):
+                        remove_numbered(out / name, keep=range(0))
+                    write_files(out, found, grid, fields, report)
+                except OSError as error:
+                    raise RunError(f"Cannot write to {out}: {error.strerror or error}.") from error
+                print(_summary(report, out))
+
+
+def _quantity(flag: str, text: str | None, unit: str, least: float, most: float) -> float | None:
+    from cdd_fem.case.units import is_unit, to_si
+
+    if text is None:
+        return None
+    try:
+        value = to_si(f"1 {text}" if text[:1].isalpha() and is_unit(text) else text, unit)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+    if not least <= value <= most:
+        raise InputError(
+            f"{flag} is {value:g} {unit}, outside {least:g} to {most:g} {unit}. A bare number is in {unit}: "
+            'write the unit, as in "0.2556 nm" or "5 deg".'
+        )
+    return value
+
+
+def _summary(report: dict[str, Any], out: Path) -> str:
+    total, causes = report["line_length"], report["unassigned_by_cause"]
+    used = sum(system["line_length"] > 0 for system in report["systems"])
+    kind = {"file": "slip systems found in the file"}.get(
+        report["crystal"], f"{report['crystal']} slip systems"
+    )
+
+    def row(label: str, length: float) -> str:
+        return f"  {length:.6e} m  {length / (total or 1):6.1%}  {label}"
+
+    return "\n".join(
+        [
+            *report["notes"],
+            f"{report['segments']} segments, {total:.6e} m of line, {total / report['volume']:.4g} m^-2",
+            row(f"on {used} of {len(report['systems'])} {kind}", report["assigned_length"]),
+            row("unassigned: another Burgers vector (partials, junctions)", causes["burgers_vector"]),
+            row("unassigned: outside the slip planes (locks, jogs)", causes["plane"]),
+            f"Wrote {' x '.join(map(str, report['cells']))} cells to {out}",
+        ]
+    )
