@@ -1,9 +1,11 @@
 """Which changes to a case still let a run be resumed."""
 
+import dataclasses
 import json
 from collections.abc import Mapping
 from typing import Any
 
+from cdd_fem.case import Case
 from cdd_fem.errors import InputError
 
 # These decide when a run stops or is saved, never which steps it takes.
@@ -15,14 +17,15 @@ FREE_KEYS = {
 }
 
 
-def refuse_changes(stored: Mapping[str, Any], fingerprint: Mapping[str, Any]) -> None:
+def refuse_changes(stored: Mapping[str, Any], case: Case) -> None:
     """Raise, naming every change, unless the run would have reached its checkpoint in just the same way."""
-    before, now = stored["fingerprint"], json.loads(json.dumps(fingerprint))
+    before, now = stored["fingerprint"], json.loads(json.dumps(case.fingerprint()))
     changes = []
-    # A key that only one of the two has belongs to another model, whose name then differs, or release.
-    for key in sorted(before.keys() & now.keys() - FREE_KEYS):
-        old, new = before[key], now[key]
-        if old != new and not _is_extension(key, old or [], new or [], stored):
+    for key in sorted((before.keys() | now.keys()) - FREE_KEYS):
+        old, new = before.get(key), now.get(key)
+        if key not in before and _is_new_default(key, case, before):
+            continue
+        if old != new and not _is_extension(key, old, new, stored):
             changes.append(f"  {key}: was {_shown(old)}, is now {_shown(new)}")
     if changes:
         raise InputError(
@@ -32,7 +35,20 @@ def refuse_changes(stored: Mapping[str, Any], fingerprint: Mapping[str, Any]) ->
         )
 
 
-def _is_extension(key: str, old: list[float], new: list[float], stored: Mapping[str, Any]) -> bool:
+def _is_new_default(key: str, case: Case, before: Mapping[str, Any]) -> bool:
+    """Whether the key was added by a release later than the checkpoint's, and is left at its default."""
+    table, _, name = key.partition(".")
+    section = getattr(case, table, None)
+    if not dataclasses.is_dataclass(section) or not any(old.startswith(f"{table}.") for old in before):
+        return False
+    return any(
+        field.name == name and field.default == getattr(section, name)
+        for field in dataclasses.fields(section)
+    )
+
+
+def _is_extension(key: str, old: Any, new: Any, stored: Mapping[str, Any]) -> bool:
+    old, new = old or [], new or []
     if key == "output.times":
         return len(new) > len(old) and new[: len(old)] == old and new[len(old)] > stored["time"]
     if key == "output.slips":

@@ -53,7 +53,7 @@ class _Loop:
         self._fingerprint = case.fingerprint()
         stored = checkpoint.run if checkpoint else {}
         if checkpoint:
-            refuse_changes(stored, self._fingerprint)
+            refuse_changes(stored, case)
         self._solver = solver = case.model.solver(case, comm)
         if checkpoint:
             solver.restore(checkpoint.state(solver.owns))
@@ -96,8 +96,8 @@ class _Loop:
             if solver.steps > case.solver.max_steps:
                 self._save()
                 raise RunError(
-                    f"The run passed solver.max_steps = {case.solver.max_steps:,} at t = {solver.time:.6g} s. "
-                    "Raise that limit and go on with --resume."
+                    f"The run passed solver.max_steps = {case.solver.max_steps:,} "
+                    f"at t = {solver.time:.6g} s. Raise that limit and go on with --resume."
                 )
             if request == 0 and schedule.committed:
                 self._save()

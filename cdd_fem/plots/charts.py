@@ -1,0 +1,93 @@
+"""Curves and flat maps, by Matplotlib. Figures are made without pyplot, so no screen is needed."""
+
+from collections.abc import Mapping, Sequence
+from math import ceil
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from cdd_fem.plots.quantity import MICRON, Quantity, edges, with_units
+
+_HISTORY_UNITS = {"rho": "m-2", "q": "m-3", "min": "m-2"}  # by the first word of a column's name
+_PREFIXES = {0: "s", -3: "ms", -6: "µs", -9: "ns", -12: "ps"}
+
+
+def time_label(quantity: Quantity, index: int) -> str:
+    return f"t = {EngFormatter('s')(float(format(float(quantity.variable.time[index]), '.4g')))}"
+
+
+def history_figure(history: Mapping[str, np.ndarray]) -> Figure:
+    times = history["time"]
+    power = next((power for power in _PREFIXES if times[-1] >= 10.0**power), -12)
+    columns = {
+        name: values for name, values in history.items() if name != "time" and np.isfinite(values).any()
+    }
+    figure, panels = _panels(len(columns))
+    for axes, (name, values) in zip(panels, columns.items(), strict=True):
+        axes.plot(times / 10.0**power, values)
+        axes.set_xlabel(f"t ({_PREFIXES[power]})")
+        axes.set_ylabel(with_units(name, _HISTORY_UNITS.get(name.split("_")[0], "1")))
+        if np.ptp(values) < 1e-6 * abs(values[0]):  # conserved: show that, not its round-off
+            axes.set_ylim(sorted([0, 2 * values[0]]))
+    figure.suptitle("Domain means and diagnostics")
+    return figure
+
+
+def profiles_figure(
+    quantities: Sequence[Quantity], indices: Sequence[int], limits: Sequence[tuple[float, float]]
+) -> Figure:
+    """One panel for each quantity over x, with a curve for each output."""
+    figure, panels = _panels(len(quantities))
+    for axes, quantity, (low, high) in zip(panels, quantities, limits, strict=True):
+        x = quantity.variable.x / MICRON
+        for index, colour in zip(indices, _time_colours(len(indices)), strict=True):
+            axes.plot(x, quantity.at(index), color=colour, label=time_label(quantity, index))
+        margin = 0.05 * (high - low)
+        axes.set(xlabel="x (µm)", ylabel=quantity.label, ylim=(low - margin, high + margin))
+    figure.legend(handles=panels[0].lines, loc="outside upper center", ncols=2 if len(panels) == 1 else 4)
+    return figure
+
+
+def mean_orientation_figure(rho_phi: Quantity, indices: Sequence[int]) -> Figure:
+    """The domain mean of rho(phi), for domains with too many axes to draw it point by point."""
+    figure, (axes,) = _panels(1)
+    degrees = np.degrees(rho_phi.variable.phi)
+    for index, colour in zip(indices, _time_colours(len(indices)), strict=True):
+        mean = np.nanmean(rho_phi.at(index).reshape(-1, len(degrees)), axis=0)
+        axes.plot(degrees, mean, color=colour, label=time_label(rho_phi, index))
+    axes.set(xlabel="φ (degrees)", ylabel=f"mean {rho_phi.label}", xticks=range(0, 361, 90))
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def draw_map(axes: Axes, quantity: Quantity, index: int, colours: str, limits: tuple[float, float]) -> None:
+    """rho(x, phi), a 2D field, or the three middle planes of a 3D one."""
+    data, values = quantity.variable, quantity.at(index)
+    style: dict = {"cmap": colours, "vmin": limits[0], "vmax": limits[1], "origin": "lower"}
+    if "phi" in data.dims:
+        axes.imshow(values.T, extent=(*edges(data, "x"), 0, 360), aspect="auto", **style)
+        axes.set(xlabel="x (µm)", ylabel="φ (degrees)", yticks=range(0, 361, 90))
+    elif values.ndim == 2:
+        axes.imshow(values.T, extent=(*edges(data, "x"), *edges(data, "y")), **style)
+        axes.set(xlabel="x (µm)", ylabel="y (µm)")
+    else:
+        axes.set_axis_off()
+        for row, (first, second, normal) in enumerate([("x", "y", 2), ("x", "z", 1), ("y", "z", 0)]):
+            plane = values.take(values.shape[normal] // 2, axis=normal)
+            inset = axes.inset_axes((0.15, 0.73 - row / 3, 0.8, 0.26))
+            inset.imshow(plane.T, extent=(*edges(data, first), *edges(data, second)), **style)
+            inset.set(xlabel=f"{first} (µm)", ylabel=f"{second} (µm)")
+
+
+def _panels(count: int) -> tuple[Figure, list[Axes]]:
+    columns = 2 if count == 4 else min(count, 3)
+    rows = ceil(count / columns)
+    figure = Figure(figsize=(0.8 + 4 * columns, 0.7 + 2.9 * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def _time_colours(count: int) -> np.ndarray:
+    return colormaps["viridis"](np.linspace(0, 0.85, count)[::-1])

@@ -1,0 +1,170 @@
+"""Choose the pictures that suit a result, and save them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from PIL import Image
+
+from cdd_fem.errors import InputError
+from cdd_fem.plots import charts, scenes
+from cdd_fem.plots.quantity import Quantity, edges, spread
+from cdd_fem.results import Result
+from cdd_fem.results.formats import HISTORY
+
+if TYPE_CHECKING:
+    import xarray
+
+MOST_CURVES, MOST_PANELS, MOST_FRAMES = 8, 3, 60
+ANIMATION_SECONDS = 6.0
+
+Painter = Callable[[Sequence[int]], Figure]  # draws the outputs with these indices
+
+
+def plot_result(
+    result: Result,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    fields: Sequence[str] = (),
+    animate: bool = False,
+) -> list[Path]:
+    """Draw the history and the fields into the folder `out` (default: plots/ in the result's own).
+
+    Without `fields`, these are all in 1D, and the total density and the slip in 2D and 3D. Returns the files.
+    """
+    folder = result.directory / "plots" if out is None else Path(out)
+    written = []
+    with _dataset(result) as data:
+        quantities = [Quantity.named(data, text) for text in fields or _usual_fields(data)]
+        count = data.sizes["time"]
+        frames = spread(count, MOST_FRAMES)
+        if count > 1 and (result.directory / HISTORY).exists():
+            written.append(_save(charts.history_figure(result.history()), folder / "history.png"))
+        for stem, most, painter in _pictures(result, data, quantities):
+            shown = spread(count, most)
+            written.append(_save(painter(shown)(shown), folder / f"{stem}.png"))
+            if animate:
+                written.append(_save_animation(painter(frames), frames, folder / f"{stem}.gif"))
+    return written
+
+
+def render_field(result: Result, field: str, path: str | os.PathLike[str], *, index: int = -1) -> Path:
+    """Save one output of a 2D or 3D field, or of `rho_phi` in 1D (as a surface), rendered by PyVista.
+
+    Where no OpenGL can be had, Matplotlib draws a flat map instead.
+    """
+    with _dataset(result) as data:
+        quantity = Quantity.named(data, field)
+        if ("y" in data.dims) == ("phi" in quantity.variable.dims):
+            raise InputError(
+                f"{field} cannot be rendered: choose rho_phi in 1D, or another field in 2D and 3D."
+            )
+        shown = [range(data.sizes["time"])[index]]
+        return _save(_map_painter(result, quantity, scenes.can_render(), shown)(shown), Path(path))
+
+
+@contextmanager
+def _dataset(result: Result) -> Iterator[xarray.Dataset]:
+    with result.dataset() as data:
+        yield data if "time" in data.dims else data.expand_dims(time=[0.0])  # a converted network has none
+
+
+def _usual_fields(data: xarray.Dataset) -> list[str]:
+    plain = [str(name) for name, variable in data.data_vars.items() if not Quantity(variable).sizes]
+    if "y" not in data.dims:
+        return plain
+    return [name for name in plain if name in ("rho_total", "slip")] or plain[:1]
+
+
+def _pictures(
+    result: Result, data: xarray.Dataset, quantities: Sequence[Quantity]
+) -> Iterator[tuple[str, int, Callable[[Sequence[int]], Painter]]]:
+    """Each picture's name, the most outputs it can show, and a maker of painters with scales fit for some."""
+    flat = "y" not in data.dims
+    profiles = [quantity for quantity in quantities if flat and "phi" not in quantity.variable.dims]
+    if profiles:
+        yield "profiles", MOST_CURVES, partial(_profile_painter, profiles)
+    for quantity in quantities:
+        over_phi = "phi" in quantity.variable.dims
+        if over_phi and not flat:
+            yield quantity.stem, MOST_CURVES, partial(_mean_orientation_painter, quantity)
+        elif over_phi or not flat:
+            rendered = not flat and scenes.can_render()
+            yield quantity.stem, MOST_PANELS, partial(_map_painter, result, quantity, rendered)
+
+
+def _profile_painter(quantities: Sequence[Quantity], scaled_to: Sequence[int]) -> Painter:
+    limits = [quantity.limits(scaled_to) for quantity in quantities]
+    return partial(charts.profiles_figure, quantities, limits=limits)
+
+
+def _mean_orientation_painter(rho_phi: Quantity, _: Sequence[int]) -> Painter:
+    return partial(charts.mean_orientation_figure, rho_phi)
+
+
+def _map_painter(result: Result, quantity: Quantity, rendered: bool, scaled_to: Sequence[int]) -> Painter:
+    colours, limits = quantity.colours(scaled_to)
+    data = quantity.variable
+    sides = [np.ptp(edges(data, axis)) for axis in "xyz" if axis in data.dims]
+    if len(sides) == 1:
+        width, height = (7.0, 5.0) if rendered else (4.0, 3.2)
+    elif len(sides) == 2:
+        width, height = 4.0, float(np.clip(3.4 * sides[1] / sides[0], 1.8, 6.0))
+    else:
+        width, height = 4.0, 6.6
+
+    def paint(indices: Sequence[int]) -> Figure:
+        figure = Figure(figsize=(1.2 + width * len(indices), 0.9 + height), layout="constrained")
+        panels = figure.subplots(1, len(indices), squeeze=False)[0]
+        for axes, index in zip(panels, indices, strict=True):
+            if rendered:
+                scenes.draw_scene(axes, result.directory, quantity, index, colours, limits)
+            else:
+                charts.draw_map(axes, quantity, index, colours, limits)
+            axes.set_title(charts.time_label(quantity, index))
+        if len(sides) == 3:
+            figure.supxlabel(" × ".join(f"{side:.3g}" for side in sides) + " µm", fontsize="medium")
+        scale = ScalarMappable(Normalize(*limits), colours)
+        figure.colorbar(scale, ax=panels, label=quantity.label, shrink=min(0.9, 3.5 / height))
+        return figure
+
+    return paint
+
+
+@contextmanager
+def _saving(path: Path) -> Iterator[None]:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Choose another folder with --out."
+        ) from error
+
+
+def _save(figure: Figure, path: Path) -> Path:
+    with _saving(path):
+        figure.savefig(path, dpi=130)
+    return path
+
+
+def _save_animation(paint: Painter, indices: Sequence[int], path: Path) -> Path:
+    frames = []
+    for index in indices:
+        canvas = FigureCanvasAgg(paint([index]))
+        canvas.draw()
+        frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+    milliseconds = min(700, 1000 * ANIMATION_SECONDS / len(frames))
+    with _saving(path):
+        frames[0].save(path, save_all=True, append_images=frames[1:], duration=milliseconds, loop=0)
+    return path
