@@ -1,0 +1,170 @@
+"""The solver of every continuum model: set-up, the choice of steps, and the guards on a run."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from cdd_fem.case import Case
+from cdd_fem.engine.discretisation import Discretisation
+from cdd_fem.engine.observation import Observer
+from cdd_fem.engine.population import Population
+from cdd_fem.engine.scales import measure
+from cdd_fem.errors import InputError, RunError
+from cdd_fem.forms.declaration import Moments
+from cdd_fem.initial import initial_state
+from cdd_fem.mesh import make_grid, phase_grid
+from cdd_fem.solver import Snapshot, State
+from cdd_fem.velocity import NodalVelocity
+
+#: A call of `advance` takes about this many steps times unknowns, within the bounds on its steps below.
+_LEG_WORK = 4e7
+_FEWEST_STEPS, _MOST_STEPS = 5, 500
+#: Where the velocity changes in time, a leg is probed at these shares of its length.
+_PROBES = (0.23, 0.52, 0.79, 1.0)
+
+
+class ContinuumSolver:
+    def __init__(self, case: Case, comm: MPI.Comm) -> None:
+        self._case, self._comm = case, comm
+        self.time, self.steps = 0.0, 0
+        self.grid = grid = make_grid(case, comm)
+        phase = phase_grid(grid, case.domain.angles) if case.model.resolves_angle else None
+        velocities = [NodalVelocity(case, grid, system) for system in case.systems]
+
+        starts = [
+            self._initial(index, phase.phi if phase else np.empty(0)) for index in range(len(velocities))
+        ]
+        scales = measure(case, grid, velocities, *np.mean([sizes for *_, sizes in starts], axis=0))
+        if phase:
+            sizes = (*scales.cell_sizes, 2 * np.pi / case.domain.angles)
+            scales = dataclasses.replace(scales, cell_sizes=sizes)
+        wall_width = velocities[0].wall_width if grid.has_walls else None
+        self.discretisation = shared = Discretisation(case, grid, phase, scales, wall_width)
+        self.populations = [Population(shared, index, each) for index, each in enumerate(velocities)]
+        for population in self.populations:
+            population.start(*starts.pop(0)[:2])
+        self._observer = Observer(case, shared, self.populations)
+
+        nodes = comm.allreduce(shared.grid.cell_count) * shared.cell.nodes
+        self.unknowns = nodes * len(shared.system.unknowns) * len(self.populations)
+        self.settings: dict[str, Any] = {"backend": shared.backend_name, "diffusion": shared.diffusion}
+        if wall_width is not None:
+            self.settings["wall_width"] = wall_width
+
+        system = shared.system
+        changing = {*system.state, *(symbol for each in system.callbacks for symbol in each.outputs)}
+        self._step_follows_state = bool(shared.step_limit.symbols & changing)
+        self._steady = all(each.is_steady for each in self.populations)
+        self._known_rate: float | None = None
+
+    def _initial(self, index: int, phi: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
+        """The model's fields, the slip, and the mean sizes of density and curvature density."""
+        model, start = self._case.model, initial_state(self._case, self.grid, index)
+        # Four nodes to the period of the highest harmonic.
+        order = max(2, len(phi) // 4 if model.resolves_angle else model.initial_order())
+        moments = Moments(*start.harmonics(order, smooth=model.resolves_angle), phi)
+        sizes = self.grid.mean(abs(np.stack([moments.rho_total, moments.q_total], axis=-1)))
+        return {name: np.array(each) for name, each in model.initial(moments).items()}, start.slip, sizes
+
+    def _rate(self, time: float) -> float:
+        """Steps per second. Rounded, so that round-off cannot change their number with the ranks."""
+        if self._known_rate is not None:
+            return self._known_rate
+        local = np.nan_to_num(
+            [each.inverse_step(time) for each in self.populations], nan=np.inf, posinf=np.inf
+        )
+        rate = float(f"{self._comm.allreduce(local.max(), MPI.MAX) / self._case.solver.cfl:.5e}")
+        if self._steady and not self._step_follows_state:
+            self._known_rate = rate
+        return rate
+
+    def advance(self, until: float) -> None:
+        remaining, rate = until - self.time, self._rate(self.time)
+        most = int(np.clip(_LEG_WORK / self.unknowns, _FEWEST_STEPS, _MOST_STEPS))
+        if self._step_follows_state:
+            most = _FEWEST_STEPS
+        if not self._steady:
+            reach = min(remaining, most / rate) if rate else remaining
+            rates = [rate, *(self._rate(self.time + share * reach) for share in _PROBES)]
+            # Stability alone would let a slow velocity swing back and forth within one step.
+            swing = np.abs(np.diff(rates)).sum() / (max(rates) or 1)
+            rate = max(*rates, 10 * swing / reach)
+        if not self.steps + abs(remaining) * rate < 1000 * self._case.solver.max_steps:
+            raise self._failure(f"the stable step has collapsed to {1 / rate:.2g} s")
+
+        needed = max(1, math.ceil(abs(remaining) * rate))
+        count, dt = min(needed, most), remaining / needed
+        for population in self.populations:
+            population.take_steps(self.time, dt, count)
+        self.time = until if count == needed else self.time + count * dt
+        self.steps += count
+        if not self._comm.allreduce(all(each.backend.is_finite() for each in self.populations), MPI.LAND):
+            raise self._failure("the fields are no longer finite")
+
+    def _failure(self, cause: str, remedy: str = "Lower solver.cfl, or raise model.diffusion") -> RunError:
+        return RunError(f"At t = {self.time:.4g} s {cause}. {remedy}.")
+
+    def slip(self) -> tuple[float, float]:
+        return self._observer.slip(self.time)
+
+    def means(self) -> dict[str, float]:
+        row, limits = self._observer.means(self.time), self._case.solver
+        if not np.isfinite(list(row.values())).all():
+            raise self._failure("the fields are no longer finite")
+        if (residual := row.get("constraint_residual", 0)) > limits.constraint_limit:
+            finer = "domain.angles or model.cleaning" if self._case.model.resolves_angle else "domain.cells"
+            raise self._failure(
+                f"the constraint residual is {residual:.3g}, past solver.constraint_limit = "
+                f"{limits.constraint_limit:g}: lines are no longer connected",
+                f"Raise {finer}",
+            )
+        if (share := row["negative_share"]) > limits.negative_limit:
+            raise self._failure(
+                f"a share {share:.3g} of the total density is negative, past solver.negative_limit = "
+                f"{limits.negative_limit:g}",
+                "If loops have shrunk through zero, end output.times earlier; otherwise raise domain.cells "
+                "or model.diffusion",
+            )
+        return row
+
+    def snapshot(self) -> Snapshot:
+        return self._observer.snapshot(self.time)
+
+    def _keys(self) -> np.ndarray:
+        grid = self.discretisation.grid
+        return np.asarray(grid.cell_ids[: grid.cell_count], dtype=np.int64)
+
+    def _labels(self) -> list[str]:
+        return [unknown.label for unknown in self.discretisation.system.unknowns]
+
+    def state(self) -> State:
+        """A row is one cell: by slip system, then unknown, then node."""
+        rows = np.concatenate([each.get_state().transpose(1, 0, 2) for each in self.populations], axis=1)
+        outflow = self._comm.allreduce(
+            np.array([each.backend.outflow * each.units for each in self.populations])
+        )
+        scalars = {
+            "time": self.time,
+            "steps": self.steps,
+            "unknowns": self._labels(),
+            "outflow": outflow.tolist(),
+        }
+        return State(self._keys(), rows.reshape(len(rows), -1), scalars)
+
+    def owns(self, keys: np.ndarray) -> np.ndarray:
+        return np.isin(keys, self._keys())
+
+    def restore(self, state: State) -> None:
+        if state.scalars["unknowns"] != self._labels():
+            raise InputError(f"The checkpoint holds {state.scalars['unknowns']}, the model {self._labels()}.")
+        self.time, self.steps = state.scalars["time"], state.scalars["steps"]
+        rows = state.rows[np.searchsorted(state.keys, self._keys())]
+        states = rows.reshape(len(rows), len(self.populations), len(self._labels()), -1).transpose(1, 2, 0, 3)
+        for population, values, outflow in zip(
+            self.populations, states, state.scalars["outflow"], strict=True
+        ):
+            population.set_state(values)
+            population.backend.outflow[:] = outflow / population.units * (self._comm.rank == 0)

@@ -1,0 +1,81 @@
+"""What all slip systems of a run share: the mesh, the equations and their kernels."""
+
+from functools import cached_property
+
+import numpy as np
+import ufl
+from mpi4py import MPI
+
+from cdd_fem.case import Case
+from cdd_fem.engine.backend import Backend
+from cdd_fem.engine.cell import ReferenceCell, metric
+from cdd_fem.engine.reference import ReferenceBackend
+from cdd_fem.engine.stability import StepLimit
+from cdd_fem.engine.system import build_system
+from cdd_fem.engine.tuned import Kernels, TunedBackend
+from cdd_fem.forms.declaration import Expr
+from cdd_fem.forms.plane import Plane, Scales
+from cdd_fem.mesh import Grid, PhaseGrid
+
+#: Lines that run into a wall would pile up without limit. This share of the wall's width, as a diffusion
+#: length, spreads the pile-up over about a third of that width.
+_WALL_DIFFUSION = 1 / 8
+
+
+class Discretisation:
+    """`space` is the grid of the outputs. `grid` is that of the state, which may add an axis in phi."""
+
+    def __init__(
+        self, case: Case, space: Grid, phase: PhaseGrid | None, scales: Scales, wall_width: float | None
+    ) -> None:
+        self.space, self.phase, self.scales = space, phase, scales
+        self.grid = phase.grid if phase else space
+        self.cell = ReferenceCell(self.grid)
+        self.axes = [self._axes(system.plane) for system in case.systems]
+        self.plane = Plane(case, scales, np.any(self.axes, axis=(0, 1)).tolist(), phase)
+
+        model = case.model
+        self.diffusion = model.default_diffusion(scales) if model.diffusion is None else model.diffusion
+        upwind = case.solver.flux == "upwind"
+        self.system = build_system(model, self.plane, self._diffusivity(wall_width), upwind)
+        self.step_limit = StepLimit(self.system, self.cell)
+
+        jacobians = self.cell.jacobians(self.grid)
+        self.metrics = [metric(jacobians, axes) for axes in self.axes]
+        self._volumes = abs(np.linalg.det(jacobians[:, 0]))
+        self.backend_name = case.solver.backend if self.grid.affine else "reference"
+
+    def _axes(self, plane: np.ndarray) -> np.ndarray:
+        """Takes a gradient on the mesh to the model's directions, in the solver's unit of length."""
+        axes = np.where(abs(plane) > 1e-14, plane, 0)[: self.space.dim] * self.scales.length
+        if self.phase:
+            axes = np.pad(axes, (0, 1))
+            axes[-1, -1] = 1
+        return axes
+
+    def _diffusivity(self, wall_width: float | None) -> Expr:
+        plane = self.plane
+        length = plane.constant(self.diffusion, length=1) if self.diffusion else ufl.zero()
+        if wall_width is not None:
+            length += plane.constant(_WALL_DIFFUSION * wall_width, length=1) * plane.near_wall
+        return length * plane.peak_speed
+
+    @cached_property
+    def _kernels(self) -> Kernels:
+        pattern = np.any([each.any(axis=(0, 1)) for each in self.metrics], axis=0)
+        self.grid.comm.Allreduce(MPI.IN_PLACE, pattern, MPI.LOR)
+        return Kernels(self.system, self.grid, self.cell, pattern)
+
+    def backend(self, index: int) -> Backend:
+        """A backend for the slip system with this index."""
+        if self.backend_name == "tuned":
+            return TunedBackend(self._kernels, self.metrics[index][:, 0], self._volumes)
+        return ReferenceBackend(self.system, self.grid, self.cell, self.axes[index])
+
+    def from_space(self, nodal: np.ndarray) -> np.ndarray:
+        """A field over space as one that is the same at all angles."""
+        return self.phase.spread(nodal[..., None]) if self.phase else nodal
+
+    def to_space(self, nodal: np.ndarray) -> np.ndarray:
+        """The integral over all angles."""
+        return self.phase.columns(nodal) @ self.phase.phi_weights if self.phase else nodal

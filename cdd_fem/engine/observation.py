@@ -1,0 +1,117 @@
+"""From the state of the slip systems to output fields and domain means, in SI units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from mpi4py import MPI
+from scipy.interpolate import BarycentricInterpolator
+from ufl import classes
+from ufl.corealg.traversal import unique_pre_traversal
+
+from cdd_fem.case import Case
+from cdd_fem.engine.discretisation import Discretisation
+from cdd_fem.engine.population import Population
+from cdd_fem.engine.program import Program
+from cdd_fem.engine.system import OUTPUT_POWERS
+from cdd_fem.forms.declaration import Expr
+from cdd_fem.solver import Orientation, Snapshot
+from cdd_fem.systems import combine_systems
+
+_LOSSES = {"rho_total": "rho_outflow", "q_total": "q_outflow"}
+
+
+class Observer:
+    def __init__(self, case: Case, shared: Discretisation, populations: Sequence[Population]) -> None:
+        self._case, self._shared, self._populations = case, shared, populations
+        system = shared.system
+        self._outputs = {name: Program([each]) for name, each in system.outputs.items()}
+        self._averaged = [name for name in ("rho_total", "q_total", "slip") if name in system.outputs]
+        ratios = [part for ratio in system.diagnostics.values() for part in ratio]
+        self._history = Program([*(system.outputs[name] for name in self._averaged), *ratios])
+        self._slip = Program([system.outputs["slip"], system.source[-1]])
+        self._fields = Program(list(system.outputs.values()))
+        self._harmonics = Program([system.outputs["rho_total"], *system.harmonics])
+
+    def _unit(self, name: str) -> float:
+        return self._shared.scales.unit(OUTPUT_POWERS[name])
+
+    def _total(self, program: Program, time: float) -> np.ndarray:
+        total = self._populations[0].evaluate(program, time)
+        for each in self._populations[1:]:
+            total += each.evaluate(program, time)
+        return total
+
+    def _mean(self, stacked: np.ndarray) -> np.ndarray:
+        """Means over space of integrals over phi."""
+        grid = self._shared.grid
+        integrals = np.einsum("fcn,cn->f", stacked, grid.weights)
+        return grid.comm.allreduce(integrals) / self._shared.space.volume
+
+    def slip(self, time: float) -> tuple[float, float]:
+        slip, rate = self._mean(self._total(self._slip, time))
+        return float(slip), float(rate / self._shared.scales.unit(time=1))
+
+    def means(self, time: float) -> dict[str, float]:
+        space, system = self._shared.space, self._shared.system
+        values = self._total(self._history, time)
+        means = self._mean(values)
+        row = {name: mean * self._unit(name) for name, mean in zip(self._averaged, means, strict=False)}
+        for name, (part, whole) in zip(system.diagnostics, means[len(row) :].reshape(-1, 2), strict=True):
+            row[name] = part / whole if whole else 0.0
+
+        rho = self._shared.to_space(values[0]) * self._unit("rho_total")
+        negative, size = space.mean(np.stack([np.maximum(-rho, 0), abs(rho)], axis=-1))
+        row["min_rho_total"] = space.comm.allreduce(rho.min(initial=np.inf), MPI.MIN)
+        row["negative_share"] = max(negative / size, 0.0) if size > 0 else 0.0
+        if space.has_open:
+            outflow = space.comm.allreduce(sum(each.backend.outflow for each in self._populations))
+            lost = dict(zip(system.state, outflow / space.volume, strict=True))
+            for name, column in _LOSSES.items():
+                if name in system.outputs and _is_linear(system.outputs[name], system.state):
+                    row[column] = self._outputs[name](lost, (1, 1)).item() * self._unit(name)
+        return {name: float(value) for name, value in row.items()}
+
+    def snapshot(self, time: float) -> Snapshot:
+        shared = self._shared
+        by_system = []
+        for population in self._populations:
+            values = population.evaluate(self._fields, time)
+            values *= np.array([self._unit(name) for name in self._outputs])[:, None, None]
+            by_system.append(dict(zip(self._outputs, map(shared.to_space, values), strict=True)))
+        return Snapshot(
+            time, combine_systems(self._case, shared.space.dim, by_system), self._orientation(time)
+        )
+
+    def _orientation(self, time: float) -> Orientation | None:
+        shared = self._shared
+        if len(self._populations) > 1 or not (shared.phase or shared.system.harmonics):
+            return None
+        values = self._total(self._harmonics, time)
+        values *= self._unit("rho_total")
+        if shared.phase:
+            return Orientation(shared.phase.columns(values[0]), self._between_angles)
+        return Orientation(np.moveaxis(values, 0, -1), self._from_harmonics)
+
+    def _from_harmonics(self, values: np.ndarray, phi: np.ndarray) -> np.ndarray:
+        harmonics = np.column_stack([values[:, 0], values[:, 1::2] + 1j * values[:, 2::2]])
+        return self._case.model.distribution(harmonics, phi)
+
+    def _between_angles(self, values: np.ndarray, phi: np.ndarray) -> np.ndarray:
+        """Evaluate the polynomial of the phi cell that each angle lies in."""
+        assert self._shared.phase
+        per_cell, width = self._shared.grid.degree + 1, self._shared.scales.cell_sizes[-1]
+        cell, within = np.divmod(phi % (2 * np.pi), width)
+        basis = BarycentricInterpolator(self._shared.phase.phi[:per_cell], np.eye(per_cell), rng=0)(within)
+        nodes = per_cell * cell.astype(int)[:, None] + np.arange(per_cell)
+        return (values.take(nodes, axis=1, mode="wrap") * basis).sum(axis=-1)
+
+
+def _is_linear(output: Expr, state: list[Expr]) -> bool:
+    """Only then does the flux of the unknowns tell how much of an output has left."""
+
+    def is_linear(node: Expr) -> bool:
+        if isinstance(node, classes.Product | classes.Division):
+            return any(isinstance(each, classes.ScalarValue) for each in node.ufl_operands)
+        return isinstance(node, classes.Sum | classes.ScalarValue) or node in state
+
+    return all(map(is_linear, unique_pre_traversal(output)))

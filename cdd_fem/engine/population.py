@@ -1,0 +1,131 @@
+"""The dislocations of one slip system: their state, and the velocity that drives them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cdd_fem.engine.backend import SSP_RK3
+from cdd_fem.engine.discretisation import Discretisation
+from cdd_fem.engine.program import Program
+from cdd_fem.engine.scales import peaks
+from cdd_fem.errors import InputError, together
+from cdd_fem.forms.declaration import Expr
+from cdd_fem.forms.scalars import is_zero
+from cdd_fem.velocity import NodalVelocity
+
+
+class Population:
+    """Times, steps and states are in SI units here; what `evaluate` returns is in the solver's."""
+
+    def __init__(self, shared: Discretisation, index: int, velocity: NodalVelocity) -> None:
+        self._shared, self._index, self._velocity = shared, index, velocity
+        self._system = system = shared.system
+        self.backend = shared.backend(index)
+        self.units = np.array([shared.scales.unit(each.length_power) for each in system.unknowns])
+        self._callbacks = [(each, Program(each.inputs)) for each in system.callbacks]
+        self._given: dict[Expr, Any] = dict(shared.plane.constants)
+        self._driven_at: float | None = None
+
+        if shared.phase:
+            for symbol, function in zip(shared.plane.l, (np.cos, np.sin), strict=True):
+                self._give(symbol, shared.phase.spread(function(shared.phase.phi)))
+        if velocity.taper is not None:
+            self._give(shared.plane.near_wall, shared.from_space(1 - velocity.taper))
+        self._drive(0.0)
+
+    @property
+    def is_steady(self) -> bool:
+        return self._velocity.steady
+
+    def get_state(self) -> np.ndarray:
+        state = self.backend.get_state()
+        state *= self.units[:, None, None]
+        return state
+
+    def set_state(self, state: np.ndarray) -> None:
+        self.backend.set_state(state / self.units[:, None, None])
+
+    def start(self, fields: Mapping[str, np.ndarray], slip: np.ndarray) -> None:
+        """Set the state from a model's initial fields, which are given over space (and phi)."""
+        shared = self._shared
+        state = np.empty((len(self.units), shared.grid.cell_count, shared.cell.nodes))
+        for row, unknown in zip(state[:-1], self._system.unknowns, strict=False):
+            if unknown.field not in fields:
+                raise InputError(f"The model's `initial` gives no value for its field {unknown.field!r}.")
+            values = np.asarray(fields[unknown.field])[..., *unknown.index]
+            row[:] = shared.phase.spread(values) if shared.phase else values
+        state[-1] = shared.from_space(slip) / (2 * np.pi if shared.phase else 1)
+        self.set_state(state)
+
+    def _give(self, symbol: Expr, nodal: np.ndarray) -> None:
+        self._given[symbol] = nodal
+        if symbol in self._system.data:
+            self.backend.set_data(symbol, nodal)
+
+    def _drive(self, time: float) -> None:
+        """The hook before every stage: bring the velocity, and all that follows from it, to this time."""
+        if self._driven_at == time or (self.is_steady and self._driven_at is not None):
+            return
+        shared, plane, scales = self._shared, self._shared.plane, self._shared.scales
+        v, gradient = self._velocity.at(time)
+        v, gradient = (
+            v / scales.speed,
+            gradient @ (shared.axes[self._index][: shared.space.dim, :2] / scales.speed),
+        )
+        self._give(plane.v, shared.from_space(v))
+        for a, symbol in enumerate(plane.grad_v):
+            if not is_zero(symbol):
+                self._give(symbol, shared.from_space(gradient[..., a]))
+        self._given[plane.peak_speed], self._given[plane.peak_slope] = peaks(shared.grid.comm, v, gradient)
+        self.backend.set_constants([self._given[symbol] for symbol in self._system.constants])
+        self._driven_at = time
+
+    def _call_back(self, values: dict[Expr, Any]) -> None:
+        with together(self._shared.grid.comm):
+            for callback, inputs in self._callbacks:
+                results = callback.function(*inputs(values, self._shape))
+                for symbol, nodal in zip(callback.outputs, results, strict=True):
+                    self._give(symbol, nodal)
+                    values[symbol] = nodal
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return self._shared.grid.cell_count, self._shared.cell.nodes
+
+    def _values(self, symbols: set[Expr], time: float) -> dict[Expr, Any]:
+        """The present values of at least these symbols."""
+        self._drive(time)
+        system, values = self._system, dict(self._given)
+        computed = any(symbols.intersection(each.outputs) for each in system.callbacks)
+        observed = symbols.intersection(system.observed)
+        if computed or observed or symbols.intersection(system.state):
+            values |= zip(system.state, self.backend.get_state(), strict=True)
+        if computed or (observed and self._callbacks):
+            self._call_back(values)
+        if observed:
+            values |= zip(system.observed, self.backend.observed(), strict=True)
+        return values
+
+    def evaluate(self, program: Program, time: float) -> np.ndarray:
+        """Expressions of the present state at the nodes. Collective."""
+        return program(self._values(set(program.symbols.values()), time), self._shape)
+
+    def inverse_step(self, time: float) -> float:
+        """One over the stable step on this rank, for the present state and the velocity at this time."""
+        shared, limit = self._shared, self._shared.step_limit
+        rate = limit.inverse_step(
+            self._values(limit.symbols, time), shared.metrics[self._index], self._shape[1]
+        )
+        return rate / shared.scales.unit(time=1)
+
+    def take_steps(self, time: float, dt: float, count: int) -> None:
+        scaled = dt / self._shared.scales.unit(time=1)
+        if self.is_steady and not self._callbacks:
+            self.backend.steps(count, scaled)
+            return
+        computed = {symbol for each in self._system.callbacks for symbol in each.outputs}
+        for step in range(count):
+            for index, stage in enumerate(SSP_RK3):
+                self._values(computed, time + (step + stage.time) * dt)
+                self.backend.stage(index, scaled)

@@ -1,0 +1,5 @@
+"""The tuned backend: C kernels generated from a system's UFL, for meshes of affine cells."""
+
+from cdd_fem.engine.tuned.backend import Kernels, TunedBackend
+
+__all__ = ["Kernels", "TunedBackend"]

@@ -1,0 +1,171 @@
+"""Owns the arrays that the generated kernels work on, and calls them."""
+
+import ctypes
+import weakref
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from cdd_fem.engine.backend import SSP_RK3, Backend
+from cdd_fem.engine.cell import ReferenceCell
+from cdd_fem.engine.system import System
+from cdd_fem.engine.tuned.layout import Layout
+from cdd_fem.engine.tuned.source import KernelSource
+from cdd_fem.forms.declaration import Expr
+from cdd_fem.jit import compile_library, vector_lanes
+from cdd_fem.mesh import Grid
+
+
+def _members(kind: Any, names: str) -> list[tuple[str, Any]]:
+    return [(name, kind) for name in names.split()]
+
+
+class _Traces(ctypes.Structure):
+    _fields_ = _members(ctypes.c_void_p, "values block link send_buffer receive_buffer requests")
+
+
+class _Context(ctypes.Structure):
+    """As in stage.c."""
+
+    _fields_ = [
+        *_members(ctypes.c_void_p, "u start data geometry scratch constants outflow stages turn"),
+        *_members(ctypes.c_void_p, "schedule sent open"),
+        *_members(_Traces, "auxiliary flux observed"),
+        *_members(ctypes.c_void_p, "start_all wait_all statuses"),
+        *_members(ctypes.c_int64, "batches schedule_length sent_count open_count request_count"),
+    ]
+
+
+def _aligned_zeros(*shape: int) -> np.ndarray:
+    size = int(np.prod(shape))
+    raw = np.zeros(size + 8)
+    return raw[-raw.ctypes.data % 64 // 8 :][:size].reshape(shape)
+
+
+def _free(requests: list[MPI.Prequest], comm: MPI.Comm) -> None:
+    if not MPI.Is_finalized():
+        for request in requests:
+            request.Free()
+        comm.Free()
+
+
+class Kernels:
+    """The compiled code and the layout, which all slip systems of a run share."""
+
+    def __init__(self, system: System, grid: Grid, cell: ReferenceCell, pattern: np.ndarray) -> None:
+        self.system, self.grid, self.cell, self.pattern = system, grid, cell, pattern
+        lanes = vector_lanes(grid.comm)
+        source = KernelSource(system, cell, pattern, grid.box is not None and cell.is_tensor, lanes)
+        self.widths = source.widths
+        self.library = compile_library(source.text(), grid.comm)
+        self.library.run_stages.argtypes = [ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64, ctypes.c_double]
+        self.library.observe.argtypes = [ctypes.c_void_p, ctypes.c_void_p]
+        self.library.scratch_size.restype = ctypes.c_int64
+        self.layout = Layout(grid, cell, lanes)
+
+
+class TunedBackend(Backend):
+    """`metric` is (cells, reference axes, directions), and `volumes` is |det J| of each cell."""
+
+    def __init__(self, kernels: Kernels, metric: np.ndarray, volumes: np.ndarray) -> None:
+        self._kernels, self._layout = kernels, kernels.layout
+        system, layout = kernels.system, kernels.layout
+        self._kept: list[np.ndarray] = []  # all that the context points to
+        self._u, self._data = self._fields(len(system.state)), self._fields(len(system.data))
+        self._constants = np.zeros(len(system.constants))
+        self.outflow = np.zeros(len(system.state))
+        by_cell = np.column_stack([metric[:, kernels.pattern], volumes, 1 / volumes])
+        geometry = _aligned_zeros(layout.batches, by_cell.shape[1], layout.lanes)
+        geometry[:] = layout.pack(by_cell)
+
+        self._comm = kernels.grid.comm.Dup()
+        self._requests: list[MPI.Prequest] = []
+        weakref.finalize(self, _free, self._requests, self._comm)
+        # The time loop calls the MPI library that mpi4py loaded, and so needs no MPI headers to compile.
+        mpi = ctypes.CDLL(MPI.__file__)
+        arrays = {
+            "u": self._u,
+            "start": self._fields(len(system.state)),
+            "data": self._data,
+            "geometry": geometry,
+            "scratch": _aligned_zeros(kernels.library.scratch_size()),
+            "constants": self._constants,
+            "outflow": self.outflow,
+            "stages": np.array(SSP_RK3, dtype=float),
+            "turn": layout.turn,
+            "schedule": layout.schedule,
+            "sent": layout.sent,
+            "open": layout.open,
+            "statuses": np.zeros(2 * len(layout.ranks) * MPI._sizeof(MPI.Status), np.uint8),
+        }
+        # Observing never overlaps a stage, so it borrows the memory of the auxiliary traces.
+        widths = kernels.widths
+        shared = self._trace_values(max(widths["auxiliary"], widths["observed"]))
+        self._context = _Context(
+            **{name: self._address(array) for name, array in arrays.items()},
+            auxiliary=self._traces(shared, widths["auxiliary"], layout.trace_links),
+            observed=self._traces(shared, widths["observed"], layout.trace_links),
+            flux=self._traces(self._trace_values(widths["flux"]), widths["flux"], layout.flux_links),
+            start_all=ctypes.cast(mpi.MPI_Startall, ctypes.c_void_p),
+            wait_all=ctypes.cast(mpi.MPI_Waitall, ctypes.c_void_p),
+            batches=layout.batches,
+            schedule_length=len(layout.schedule),
+            sent_count=len(layout.sent),
+            open_count=len(layout.open),
+            request_count=2 * len(layout.ranks),
+        )
+
+    def _address(self, array: np.ndarray) -> int:
+        assert array.flags.c_contiguous
+        self._kept.append(array)
+        return array.ctypes.data
+
+    def _fields(self, count: int) -> np.ndarray:
+        return _aligned_zeros(self._layout.batches, count, self._kernels.cell.nodes, self._layout.lanes)
+
+    def _trace_values(self, width: int) -> np.ndarray:
+        return _aligned_zeros(
+            self._layout.slots, width, len(self._kernels.cell.face_weights), self._layout.lanes
+        )
+
+    def _traces(self, values: np.ndarray, width: int, links: tuple[np.ndarray, np.ndarray]) -> _Traces:
+        layout = self._layout
+        send, receive = np.zeros((2, len(layout.sent), width * values.shape[2]))
+        ends = np.cumsum(layout.sent_counts)
+        requests = [
+            begin(buffer[end - count : end], rank)
+            for begin, buffer in [(self._comm.Recv_init, receive), (self._comm.Send_init, send)]
+            for rank, count, end in zip(layout.ranks, layout.sent_counts, ends, strict=True)
+        ]
+        self._requests += requests
+        handles = np.array([request.handle for request in requests], dtype=f"u{MPI._sizeof(MPI.Request)}")
+        return _Traces(*map(self._address, [values, *links, send, receive, handles]))
+
+    def get_state(self) -> np.ndarray:
+        return self._layout.unpack(self._u)
+
+    def set_state(self, state: np.ndarray) -> None:
+        for field, nodal in enumerate(state):
+            self._u[:, field] = self._layout.pack(nodal)
+
+    def set_data(self, symbol: Expr, nodal: np.ndarray) -> None:
+        self._data[:, self._kernels.system.data.index(symbol)] = self._layout.pack(nodal)
+
+    def set_constants(self, values: list[float]) -> None:
+        self._constants[:] = values
+
+    def is_finite(self) -> bool:
+        with np.errstate(all="ignore"):
+            return bool(np.isfinite(self._u.sum()))
+
+    def observed(self) -> np.ndarray:
+        fields = self._fields(len(self._kernels.system.observed))
+        self._kernels.library.observe(ctypes.byref(self._context), fields.ctypes.data)
+        return self._layout.unpack(fields)
+
+    def stage(self, index: int, dt: float) -> None:
+        self._kernels.library.run_stages(ctypes.byref(self._context), index, 1, dt)
+
+    def steps(self, count: int, dt: float) -> None:
+        self._kernels.library.run_stages(ctypes.byref(self._context), 0, count * len(SSP_RK3), dt)

@@ -1,0 +1,198 @@
+/* Runge-Kutta stages over batches of cells. It holds no equation: those are in the generated part above.
+
+   Cells see each other only through traces, stored as [slot][field][point] with a slot for each face of a
+   batch. A stage therefore updates the state in place, in two operations per batch:
+     advance: auxiliary fields, flux, source and volume terms; stores what leaves through each face
+     finish:  adds the net flux through the faces; stores the traces for the next auxiliary fields
+   The schedule runs `finish` as soon as the neighbours have advanced, while the batch is in the cache. */
+
+/* The structures mirror those in backend.py. */
+typedef struct {
+  vec *values;
+  const int32_t *block; /* [slot]: the neighbours' slot if they are one batch, lane by lane; else -1 */
+  const int32_t *link;  /* [slot][lane]: LANES * slot + lane of the neighbour */
+  double *send_buffer, *receive_buffer;
+  void *requests;
+} Traces;
+
+typedef struct {
+  vec *u, *start, *data, *geometry, *scratch;
+  double *constants, *outflow;
+  const double *stages; /* [stage][share, time, weight] */
+  const uint8_t *turn;  /* [slot][lane]: the row of TURNS that numbers the neighbour's points */
+  const int32_t *schedule, *sent, *open;
+  Traces auxiliary, flux, observed;
+  int (*start_all)(int, void *);
+  int (*wait_all)(int, void *, void *);
+  void *statuses;
+  int64_t batches, schedule_length, sent_count, open_count, request_count;
+} Context;
+
+enum { ADVANCE, FINISH, SEND_AUXILIARY, AWAIT_AUXILIARY, SEND_FLUX, AWAIT_FLUX };
+
+INLINE Batch batch_of(const Context *c, ptrdiff_t b) {
+  return (Batch){c->u + b * FIELDS * NODES, c->data + b * DATA * NODES, c->geometry + b * GEOMETRY, c->constants};
+}
+
+/* The first of the values of one cell's face; the others follow LANES apart. */
+INLINE double *face_values(const Traces *traces, int width, ptrdiff_t link) {
+  return (double *)(traces->values + link / LANES * width * POINTS) + link % LANES;
+}
+
+static void gather(const Context *c, const Traces *traces, int width, ptrdiff_t slot, vec *buffer) {
+  FOR(lane, LANES) {
+    const double *from = face_values(traces, width, (uint32_t)traces->link[slot * LANES + lane]);
+    const int *turn = TURNS[c->turn[slot * LANES + lane]];
+    double *to = (double *)buffer + lane;
+    FOR(q, POINTS) {
+      const double *point = from + turn[q] * LANES;
+      FOR(f, width) to[(f * POINTS + q) * LANES] = point[f * POINTS * LANES];
+    }
+  }
+}
+
+/* Point at the neighbours' traces: in place on a regular mesh, else gathered into the buffer. */
+INLINE void find_neighbours(const Context *c, const Traces *traces, int width, ptrdiff_t b, vec *buffer,
+                            const vec **neighbour) {
+  FOR(face, FACES) {
+    ptrdiff_t slot = b * FACES + face, block = traces->block[slot];
+    neighbour[face] = block < 0 ? buffer + face * width * POINTS : traces->values + block * width * POINTS;
+    if (block < 0) gather(c, traces, width, slot, buffer + face * width * POINTS);
+  }
+}
+
+static void send_traces(const Context *c, const Traces *traces, int width) {
+  if (!c->request_count || !width) return;
+  FOR(i, c->sent_count) {
+    const double *from = face_values(traces, width, c->sent[i]);
+    FOR(j, width * POINTS) traces->send_buffer[i * width * POINTS + j] = from[j * LANES];
+  }
+  c->start_all(c->request_count, traces->requests);
+}
+
+static void await_traces(const Context *c, const Traces *traces, int width) {
+  if (!c->request_count || !width) return;
+  c->wait_all(c->request_count, traces->requests, c->statuses);
+  FOR(i, c->sent_count) { /* ghost slots follow those of the batches */
+    double *to = face_values(traces, width, c->batches * FACES * LANES + i);
+    FOR(j, width * POINTS) to[j * LANES] = traces->receive_buffer[i * width * POINTS + j];
+  }
+}
+
+/* Work space: what one batch needs between two generated functions. */
+typedef struct {
+  vec gathered[FACES * WIDEST * POINTS];
+  vec values[MOST_VALUES * NODES], derivatives[MOST_DERIVATIVES * NODES];
+  vec flux[MOVING * DIM * NODES], source[FIELDS * NODES];
+} Scratch;
+
+INLINE void update(vec *restrict u, vec *restrict start, const vec *restrict rate, int stage, double share,
+                   double dt) {
+  if (stage == 0) {
+    UNROLLED FOR(n, NODES) start[n] = u[n], u[n] += dt * rate[n];
+  } else {
+    UNROLLED FOR(n, NODES) u[n] = start[n] + share * (u[n] - start[n] + dt * rate[n]);
+  }
+}
+
+static void advance(const Context *c, ptrdiff_t b, int stage, double share, double dt) {
+  Scratch *s = (Scratch *)c->scratch;
+  const Batch batch = batch_of(c, b);
+  vec *start = c->start + b * FIELDS * NODES;
+  if (AUXILIARY_WIDTH) {
+    const vec *neighbour[FACES];
+    find_neighbours(c, &c->auxiliary, AUXILIARY_WIDTH, b, s->gathered, neighbour);
+    auxiliary_derivatives(batch, neighbour, s->values, s->derivatives);
+  }
+  flux_and_source(batch, s->derivatives, s->flux, s->source);
+  vec speed[FACES * POINTS];
+  face_speeds(batch, speed);
+  FOR(m, MOVING) {
+    ptrdiff_t at = MOVING_FIELDS[m] * NODES;
+    const vec *flux = s->flux + m * DIM * NODES;
+    store_outflow(flux, batch.u + at, speed, batch.geometry[VOLUME],
+                  c->flux.values + (b * FACES * MOVING + m) * POINTS);
+    vec rate[NODES];
+    volume_terms(flux, s->source + at, rate);
+    update(batch.u + at, start + at, rate, stage, share, dt);
+  }
+  FOR(r, FIELDS - MOVING) {
+    ptrdiff_t at = RESTING_FIELDS[r] * NODES;
+    update(batch.u + at, start + at, s->source + at, stage, share, dt);
+  }
+}
+
+static void store_auxiliary_traces(const Context *c, ptrdiff_t b) {
+  auxiliary_traces(batch_of(c, b), ((Scratch *)c->scratch)->values,
+                   c->auxiliary.values + b * FACES * AUXILIARY_WIDTH * POINTS);
+}
+
+static void finish(const Context *c, ptrdiff_t b, double step) {
+  const Batch batch = batch_of(c, b);
+  const vec *neighbour[FACES], *own = c->flux.values + b * FACES * MOVING * POINTS;
+  find_neighbours(c, &c->flux, MOVING, b, ((Scratch *)c->scratch)->gathered, neighbour);
+  const vec factor = step * batch.geometry[INVERSE_VOLUME];
+  FOR(m, MOVING) {
+    vec net[FACES * POINTS];
+    UNROLLED FOR(face, FACES) UNROLLED FOR(q, POINTS) {
+      net[face * POINTS + q] = neighbour[face][m * POINTS + q] - own[(face * MOVING + m) * POINTS + q];
+    }
+    add_face_terms(net, factor, batch.u + MOVING_FIELDS[m] * NODES);
+  }
+}
+
+static void add_outflow(const Context *c, double time) {
+  FOR(m, MOVING) {
+    double sum = 0;
+    FOR(i, c->open_count) {
+      const double *sent = face_values(&c->flux, MOVING, c->open[i]) + m * POINTS * LANES;
+      FOR(q, POINTS) sum += FACE_WEIGHTS[q] * sent[q * LANES];
+    }
+    c->outflow[MOVING_FIELDS[m]] += time * sum;
+  }
+}
+
+int64_t scratch_size(void) { return sizeof(Scratch) / sizeof(double); }
+
+/* Take `count` stages from the stage `first` on, wrapping round into further steps. */
+void run_stages(const Context *c, int64_t first, int64_t count, double dt) {
+  unsigned mode = flush_subnormals();
+  if (AUXILIARY_WIDTH) FOR(b, c->batches) store_auxiliary_traces(c, b);
+  send_traces(c, &c->auxiliary, AUXILIARY_WIDTH);
+  FOR(i, count) {
+    int stage = (first + i) % STAGES, more = AUXILIARY_WIDTH && i + 1 < count;
+    double share = c->stages[3 * stage];
+    FOR(j, c->schedule_length) {
+      ptrdiff_t b = c->schedule[2 * j + 1];
+      switch (c->schedule[2 * j]) {
+      case ADVANCE: advance(c, b, stage, share, dt); break;
+      case FINISH:
+        finish(c, b, share * dt);
+        if (more) store_auxiliary_traces(c, b);
+        break;
+      case SEND_AUXILIARY: if (more) send_traces(c, &c->auxiliary, AUXILIARY_WIDTH); break;
+      case AWAIT_AUXILIARY: await_traces(c, &c->auxiliary, AUXILIARY_WIDTH); break;
+      case SEND_FLUX: send_traces(c, &c->flux, MOVING); break;
+      case AWAIT_FLUX: await_traces(c, &c->flux, MOVING); break;
+      }
+    }
+    add_outflow(c, c->stages[3 * stage + 2] * dt);
+  }
+  restore_subnormals(mode);
+}
+
+/* The auxiliary fields that outputs and diagnostics read, as [batch][field][node]. */
+void observe(const Context *c, vec *fields) {
+  Scratch *s = (Scratch *)c->scratch;
+  FOR(b, c->batches) {
+    observed_traces(batch_of(c, b), s->values, c->observed.values + b * FACES * OBSERVED_WIDTH * POINTS);
+  }
+  send_traces(c, &c->observed, OBSERVED_WIDTH);
+  await_traces(c, &c->observed, OBSERVED_WIDTH);
+  FOR(b, c->batches) {
+    const vec *neighbour[FACES];
+    find_neighbours(c, &c->observed, OBSERVED_WIDTH, b, s->gathered, neighbour);
+    observed_derivatives(batch_of(c, b), neighbour, s->values, s->derivatives);
+    observed_fields(batch_of(c, b), s->derivatives, fields + b * OBSERVED * NODES);
+  }
+}

@@ -1,0 +1,47 @@
+"""CDD(1): total density, GND vector and total curvature density."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from cdd_fem.forms import annihilation, hierarchy
+from cdd_fem.forms.closures import second_tensor
+from cdd_fem.forms.declaration import Curvature, Density, Equations, Model, Moments
+from cdd_fem.forms.plane import Plane, Scales
+
+
+@dataclass(frozen=True)
+class CDD1(Model):
+    closure: Literal["maxent", "fit", "linear"] = "maxent"
+    curvature_vector: Literal["equiconvex", "divergence"] = "equiconvex"
+
+    name = "cdd1"
+    annihilates = True
+
+    def fields(self) -> dict[str, Density]:
+        return {"rho": Density(), "gnd": Density((2,)), "q": Curvature()}
+
+    def equations(self, u: Any, plane: Plane) -> Equations:
+        rho2 = second_tensor(u.rho, u.gnd, self.closure)
+        Q1 = hierarchy.curvature_vector(plane, self.curvature_vector, u.q, u.gnd, rho2)
+        loss = annihilation.first_order_rate(plane, u.rho, u.gnd)
+        return Equations(
+            flux={
+                "rho": hierarchy.total_flux(plane, u.gnd),
+                "gnd": hierarchy.gnd_flux(plane, u.rho),
+                "q": hierarchy.curvature_flux(plane, Q1, rho2),
+            },
+            source={"rho": plane.v * u.q - loss * u.rho, "q": -loss * u.q},
+            wave_speed=hierarchy.glide_speed(plane),
+            decay_rate=2 * loss,
+            outputs=hierarchy.outputs(u.gnd, rho2, u.q) | {"rho_total": u.rho},
+            diagnostics=hierarchy.diagnostics(plane, u.gnd, rho2, u.q),
+            harmonics=[u.gnd],
+        )
+
+    def initial(self, start: Moments) -> dict[str, np.ndarray]:
+        return {"rho": start.rho_total, "gnd": start.gnd, "q": start.q_total}
+
+    def default_diffusion(self, scales: Scales) -> float:
+        return hierarchy.closure_diffusion(scales)

@@ -1,0 +1,65 @@
+"""CDD(2): GND vector, second alignment tensor and total curvature density."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import ufl
+
+from cdd_fem.forms import annihilation, closures, hierarchy
+from cdd_fem.forms.declaration import Curvature, Density, Equations, Expr, Model, Moments
+from cdd_fem.forms.plane import EPSILON, Plane, Scales
+
+
+@dataclass(frozen=True)
+class CDD2(Model):
+    closure: Literal["maxent", "fit", "gnd"] = "maxent"
+    curvature_vector: Literal["divergence", "equiconvex"] = "divergence"
+    curvature_tensor: Literal["equiconvex", "divergence", "maxent", "fit", "linear"] = "equiconvex"
+
+    name = "cdd2"
+    annihilates = True
+
+    def fields(self) -> dict[str, Density]:
+        return {"gnd": Density((2,)), "rho2": Density((2, 2), symmetric=True), "q": Curvature()}
+
+    def equations(self, u: Any, plane: Plane) -> Equations:
+        v, rho = plane.v, ufl.tr(u.rho2)
+        rho3 = closures.third_tensor(u.gnd, u.rho2, self.closure)
+        Q1 = hierarchy.curvature_vector(plane, self.curvature_vector, u.q, u.gnd, u.rho2)
+        Q2 = self._curvature_tensor(u, plane, Q1, rho3)
+        loss = annihilation.second_order_rate(plane, u.gnd, u.rho2)
+        i, j, k = ufl.indices(3)
+        glide = ufl.as_tensor((EPSILON[i, k] * u.gnd[j] + EPSILON[j, k] * u.gnd[i]) / 2, (i, j, k))
+        return Equations(
+            flux={
+                "gnd": hierarchy.gnd_flux(plane, rho),
+                "rho2": v * glide,
+                "q": hierarchy.curvature_flux(plane, Q1, u.rho2),
+            },
+            source={
+                "rho2": v * Q2 - ufl.sym(EPSILON * ufl.dot(rho3, plane.grad_v)) - loss * rho,
+                "q": -ufl.tr(loss) * u.q,
+            },
+            wave_speed=hierarchy.glide_speed(plane),
+            decay_rate=2 * ufl.tr(loss),
+            outputs=hierarchy.outputs(u.gnd, u.rho2, u.q),
+            diagnostics=hierarchy.diagnostics(plane, u.gnd, u.rho2, u.q),
+            harmonics=[u.gnd, closures.second_harmonic(u.rho2)],
+        )
+
+    def _curvature_tensor(self, u: Any, plane: Plane, Q1: Expr, rho3: Expr) -> Expr:
+        match self.curvature_tensor:
+            case "equiconvex":  # q (I - rho2 / rho_total)
+                c2 = closures.share(closures.second_harmonic(u.rho2), ufl.tr(u.rho2))
+                return u.q * closures.tensor_of_harmonic(1, -c2)
+            case "divergence":
+                return (u.q * closures.I + ufl.sym(EPSILON * plane.div(rho3))) / 2
+            case closure:
+                return closures.second_tensor(u.q, Q1, closure)
+
+    def initial(self, start: Moments) -> dict[str, np.ndarray]:
+        return {"gnd": start.gnd, "rho2": start.rho2, "q": start.q_total}
+
+    def default_diffusion(self, scales: Scales) -> float:
+        return hierarchy.closure_diffusion(scales)

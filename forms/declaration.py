@@ -1,0 +1,148 @@
+"""What a model declares: its fields, its equations and how it starts."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from cdd_fem.case.settings import setting
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+    from cdd_fem.case import Case
+    from cdd_fem.forms.plane import Plane, Scales
+    from cdd_fem.solver import Solver
+
+type Expr = Any  # a UFL expression, or a plain number
+
+
+@dataclass(frozen=True)
+class Density:
+    """A field of line length per volume: a scalar, or a tensor in slip-plane coordinates."""
+
+    shape: tuple[int, ...] = ()
+    symmetric: bool = False
+    length_power: ClassVar[int] = -2
+
+    def components(self) -> list[tuple[int, ...]]:
+        """The indices of the components that are stored."""
+        return [index for index in np.ndindex(self.shape) if index == self.stored_as(index)]
+
+    def stored_as(self, index: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(index)) if self.symmetric else index
+
+
+class Curvature(Density):
+    """A field of curvature density, or loops per volume."""
+
+    length_power = -3
+
+
+@dataclass(frozen=True)
+class Equations:
+    """d_t u + div(flux) = source, by field name. The divergence acts on the last index of a flux."""
+
+    flux: Mapping[str, Expr]
+    source: Mapping[str, Expr]
+    #: The fastest wave along a vector n, times the length of n.
+    wave_speed: Callable[[Expr], Expr]
+    #: `rho_total`, and those of the other common output fields that the model defines.
+    outputs: Mapping[str, Expr]
+    #: The one speed at which all fields cross a facet, if there is one. It makes the flux upwind.
+    upwind_speed: Callable[[Expr], Expr] | None = None
+    #: The slip rate over b, where that is not v rho_total.
+    swept_area: Expr | None = None
+    #: For the step size: n . diffusivity . n of second-order terms in the flux, and the fastest decay rate.
+    diffusivity: Callable[[Expr], Expr] | None = None
+    decay_rate: Expr = 0
+    #: History columns, each the ratio of the domain means of two expressions.
+    diagnostics: Mapping[str, tuple[Expr, Expr]] = field(default_factory=dict)
+    #: The harmonics c_1, c_2, ... as (real, imaginary) pairs, from which rho(phi) is reconstructed.
+    harmonics: Sequence[Expr] = ()
+
+
+@dataclass(frozen=True)
+class Moments:
+    """An initial state at the nodes, in SI units: c[..., n] and k[..., n] are the harmonics of rho and q."""
+
+    c: np.ndarray
+    k: np.ndarray
+    phi: np.ndarray  # the angles of the nodes, for a model that resolves them
+
+    @property
+    def rho_total(self) -> np.ndarray:
+        return self.c[..., 0].real
+
+    @property
+    def q_total(self) -> np.ndarray:
+        return self.k[..., 0].real
+
+    @property
+    def gnd(self) -> np.ndarray:
+        """The first alignment tensor: screw and edge GND density along the last axis."""
+        return np.stack([self.c[..., 1].real, self.c[..., 1].imag], axis=-1)
+
+    @property
+    def rho2(self) -> np.ndarray:
+        """The second alignment tensor, along the last two axes."""
+        total, c2 = self.rho_total, self.c[..., 2]
+        return np.moveaxis([[total + c2.real, c2.imag], [c2.imag, total - c2.real]], (0, 1), (-2, -1)) / 2
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    """A continuum model. The dataclass fields of a subclass are its keys in the case file."""
+
+    #: The stabilising diffusivity over the peak speed.
+    diffusion: float | None = setting(None, unit="m", minimum=0)
+
+    name: ClassVar[str]
+    dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3)
+    resolves_angle: ClassVar[bool] = False
+    annihilates: ClassVar[bool] = False
+
+    @abstractmethod
+    def fields(self) -> Mapping[str, Density]:
+        """The state, apart from the slip that every model carries."""
+
+    @abstractmethod
+    def equations(self, u: Any, plane: Plane) -> Equations:
+        """The equations in UFL. The fields are attributes of `u`."""
+
+    @abstractmethod
+    def initial(self, start: Moments) -> Mapping[str, np.ndarray]:
+        """The fields at t = 0."""
+
+    def initial_order(self) -> int:
+        """The highest harmonic that `initial` reads."""
+        return 2
+
+    def default_diffusion(self, scales: Scales) -> float:
+        return 0.0
+
+    def distribution(self, harmonics: np.ndarray, phi: np.ndarray) -> np.ndarray:
+        """rho(phi) from the complex harmonics c_0, c_1, ... of each point: by default, MaxEnt."""
+        from cdd_fem.maxent import distribution
+
+        total = harmonics[:, :1].real
+        return total * distribution(harmonics[:, 1:] / np.where(total > 0, total, np.inf), phi)
+
+    def field_count(self) -> int:
+        return 1 + sum(len(kind.components()) for kind in self.fields().values())
+
+    def solver(self, case: Case, comm: MPI.Comm) -> Solver:
+        from cdd_fem.engine import ContinuumSolver
+
+        return ContinuumSolver(case, comm)
+
+
+def fourier_sum(harmonics: np.ndarray, phi: np.ndarray) -> np.ndarray:
+    """The function of phi that has these harmonics (last axis) and no higher ones."""
+    n = np.arange(harmonics.shape[-1])[:, None]
+    weight = np.where(n == 0, 1, 2) / (2 * np.pi)
+    return harmonics.real @ (weight * np.cos(n * phi)) + harmonics.imag @ (weight * np.sin(n * phi))

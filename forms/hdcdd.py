@@ -1,0 +1,83 @@
+"""hdCDD: density and curvature density over space and line direction. It needs no closure."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ufl
+
+from cdd_fem.case.settings import setting
+from cdd_fem.forms import annihilation, hierarchy
+from cdd_fem.forms.closures import norm
+from cdd_fem.forms.declaration import Curvature, Density, Equations, Expr, Model, Moments, fourier_sum
+from cdd_fem.forms.plane import EPSILON, Plane
+
+
+def _mobility(plane: Plane) -> tuple[Expr, Expr, Expr]:
+    """m(phi) = m_screw cos^2 + m_edge sin^2, and its first two derivatives."""
+    screw, edge = plane.material.screw_mobility, plane.material.edge_mobility
+    if screw == edge == 1:
+        return 1, 0, 0
+    cos, sin = plane.l
+    excess = plane.constant(edge - screw)
+    return plane.constant(screw) + excess * sin**2, 2 * excess * sin * cos, 2 * excess * (cos**2 - sin**2)
+
+
+def _lift(spatial: Expr, angular: Expr) -> Expr:
+    return ufl.as_vector([spatial[0], spatial[1], angular])
+
+
+@dataclass(frozen=True)
+class HdCDD(Model):
+    #: Multiplies the rate at which errors in the solenoidality constraint relax.
+    cleaning: float = setting(1.0, minimum=0)
+
+    name = "hdcdd"
+    dimensions = (1, 2)
+    resolves_angle = True
+    annihilates = True
+
+    def fields(self) -> dict[str, Density]:
+        return {"rho": Density(), "q": Curvature()}
+
+    def equations(self, u: Any, plane: Plane) -> Equations:
+        rho, q, v, l = u.rho, u.q, plane.v, plane.l
+        m, dm, ddm = _mobility(plane)
+        glide = v * (dm * l - m * EPSILON * l)
+        slope = ufl.dot(l, plane.grad_v)
+        turning = -m * slope
+        V = _lift(glide, turning)
+
+        # D = div(rho l, q) is zero in theory, and its errors grow. Relax down the gradient of its square.
+        terms = [ufl.dot(l, plane.grad(rho)), plane.div(_lift(ufl.zero(2), q))]
+        D = sum(terms)
+        along_line, along_phi = self._cleaning_diffusivities(plane)
+        loss = annihilation.resolved_rate(plane, rho, m * v)
+
+        return Equations(
+            flux={
+                "rho": rho * V - _lift(along_line * D * l, 0),
+                "q": _lift(q * glide - rho * turning * l, -along_phi * D),
+            },
+            source={"rho": q * v * (m + ddm) + rho * dm * slope - loss * rho, "q": -loss * q},
+            wave_speed=lambda n: norm(glide) * ufl.sqrt(n[0] ** 2 + n[1] ** 2) + abs(turning * n[2]),
+            upwind_speed=lambda n: abs(ufl.dot(V, n)),
+            diffusivity=lambda n: along_line * (l[0] * n[0] + l[1] * n[1]) ** 2 + along_phi * n[2] ** 2,
+            decay_rate=2 * loss,
+            swept_area=m * v * rho,
+            outputs=hierarchy.outputs(rho * l, rho * ufl.outer(l, l), q) | {"rho_total": rho},
+            diagnostics={"constraint_residual": hierarchy.constraint_residual(plane, rho, q, terms)},
+        )
+
+    def _cleaning_diffusivities(self, plane: Plane) -> tuple[Expr, Expr]:
+        """Both damp the shortest wave on the grid at a fixed share of the rate at which it is transported."""
+        *sizes, angle = plane.scales.cell_sizes
+        size = plane.constant(min(sizes), length=1)
+        mobility = max(plane.material.screw_mobility, plane.material.edge_mobility)
+        share = plane.constant(self.cleaning * mobility * 0.3 / (plane.scales.degree + 1) ** 2)
+        angle = plane.constant(angle)
+        rate = share * (plane.peak_speed / size + plane.peak_slope / angle)
+        return rate * size**2, rate * angle**2
+
+    def initial(self, start: Moments) -> dict[str, np.ndarray]:
+        return {"rho": fourier_sum(start.c, start.phi), "q": fourier_sum(start.k, start.phi)}

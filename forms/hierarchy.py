@@ -1,0 +1,60 @@
+"""The exact lowest equations of the CDD hierarchy, which CDD(1), CDD(2) and CDD(n) share."""
+
+from collections.abc import Callable
+
+import ufl
+
+from cdd_fem.forms.closures import norm, share
+from cdd_fem.forms.declaration import Expr
+from cdd_fem.forms.plane import EPSILON, Plane, Scales
+
+
+def total_flux(plane: Plane, gnd: Expr) -> Expr:
+    return -plane.v * EPSILON * gnd
+
+
+def gnd_flux(plane: Plane, rho_total: Expr) -> Expr:
+    return plane.v * rho_total * EPSILON
+
+
+def curvature_flux(plane: Plane, Q1: Expr, rho2: Expr) -> Expr:
+    return rho2 * plane.grad_v - plane.v * Q1
+
+
+def curvature_vector(plane: Plane, closure: str, q: Expr, gnd: Expr, rho2: Expr) -> Expr:
+    """Q(1): exact by solenoidality, or as if lines of all directions had the same curvature."""
+    if closure == "divergence":
+        return plane.div(rho2)
+    return q * EPSILON * share(gnd, ufl.tr(rho2))
+
+
+def glide_speed(plane: Plane) -> Callable[[Expr], Expr]:
+    """No wave is faster than the lines."""
+    return lambda n: abs(plane.v) * norm(ufl.as_vector([n[0], n[1]]))
+
+
+def outputs(gnd: Expr, rho2: Expr, q: Expr) -> dict[str, Expr]:
+    return {
+        "rho_total": ufl.tr(rho2),
+        "rho_screw": rho2[0, 0],
+        "rho_edge": rho2[1, 1],
+        "gnd_screw": gnd[0],
+        "gnd_edge": gnd[1],
+        "q_total": q,
+    }
+
+
+def constraint_residual(plane: Plane, rho_total: Expr, q: Expr, terms: list[Expr]) -> tuple[Expr, Expr]:
+    """The sum of terms that should cancel, and their size, with a floor for uniform fields."""
+    floor = abs(q) + abs(rho_total) * plane.constant(1 / plane.scales.feature, length=-1)
+    return abs(sum(terms)), sum(map(abs, terms)) + floor
+
+
+def diagnostics(plane: Plane, gnd: Expr, rho2: Expr, q: Expr) -> dict[str, tuple[Expr, Expr]]:
+    terms = [plane.grad(gnd[a])[a] for a in range(2)]
+    return {"constraint_residual": constraint_residual(plane, ufl.tr(rho2), q, terms)}
+
+
+def closure_diffusion(scales: Scales) -> float:
+    """Nonlinear closures make noise at the grid scale unless they diffuse over a length fixed by the case."""
+    return scales.feature / 75

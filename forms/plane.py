@@ -1,0 +1,124 @@
+"""The slip plane as a model sees it. Vectors have a component along b and one across it, on any mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import ufl
+
+from cdd_fem.errors import InputError
+from cdd_fem.forms.declaration import Expr
+from cdd_fem.forms.scalars import components, is_zero, symbol, tensor
+
+if TYPE_CHECKING:
+    from cdd_fem.case import Case
+    from cdd_fem.mesh import PhaseGrid
+
+#: Turns a vector by a quarter circle: a line of direction l glides along -EPSILON . l.
+EPSILON = ufl.as_matrix([[0, -1], [1, 0]])
+#: Keeps a denominator away from zero. In the solver's units a typical density is one.
+TINY = 1e-30
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The sizes of a case in SI units, from which defaults follow."""
+
+    length: float  # the solver's unit of length, about the mean spacing of the lines
+    speed: float  # its unit of speed
+    curvature: float  # the mean curvature of the initial lines
+    feature: float  # the shortest of: the length over which v changes, the loop radius, the domain
+    cell_sizes: tuple[float, ...]  # along each axis of the mesh
+    degree: int
+
+    def unit(self, length: int = 0, time: int = 0) -> float:
+        return self.length ** (length + time) / self.speed**time
+
+
+@dataclass(frozen=True)
+class Callback:
+    """Fields that a NumPy function computes from the state before every stage."""
+
+    function: Callable[..., Sequence[np.ndarray]]
+    inputs: list[Expr]
+    outputs: list[Expr]
+
+
+class Plane:
+    """The velocity, the material and the derivatives that equations are written with.
+
+    All expressions are in the solver's units, so a number with a dimension enters through `constant`.
+    For a model that resolves the line direction, fluxes have a third component, along phi.
+    """
+
+    def __init__(self, case: Case, scales: Scales, varies: Sequence[bool], phase: PhaseGrid | None) -> None:
+        self.scales = scales
+        self.material = case.material
+        self.annihilation = case.annihilation
+        self.varies = tuple(varies)  # by direction: whether the mesh extends along it
+        self.constants: dict[Expr, float] = {}
+        self.divergences: dict[tuple[Expr, ...], Expr] = {}
+        self.callbacks: list[Callback] = []
+        self._phase = phase
+
+        self.v = symbol()
+        self.grad_v = ufl.as_vector([symbol() if varies[a] else 0 for a in range(2)])
+        self.burgers = self.constant(case.material.burgers, length=1)
+        #: The largest |v| and |grad v| in the domain at the present time.
+        self.peak_speed, self.peak_slope = self.constant(0), self.constant(0)
+        #: The line direction (cos phi, sin phi), for a model that resolves it.
+        self.l = ufl.as_vector([symbol(), symbol()])
+        #: One at an impenetrable boundary, zero away from it.
+        self.near_wall = symbol()
+
+    def constant(self, value: float, *, length: int = 0, time: int = 0) -> Expr:
+        """A number in m^length s^time. It reaches the kernels as data, so a new value compiles nothing."""
+        constant = symbol()
+        self.constants[constant] = value / self.scales.unit(length, time)
+        return constant
+
+    def div(self, flux: Expr) -> Expr:
+        """The divergence over the last index, as an auxiliary DG field."""
+        rows = components(flux)
+        if rows.ndim == 0 or not 2 <= rows.shape[-1] <= len(self.varies):
+            raise InputError(f"plane.div needs a last index of size 2, not the shape {rows.shape}")
+        result = np.empty(rows.shape[:-1], dtype=object)
+        for index in np.ndindex(result.shape):
+            row = self.on_mesh(rows[index])
+            result[index] = (
+                ufl.zero() if all(map(is_zero, row)) else self.divergences.setdefault(row, symbol())
+            )
+        return tensor(result)
+
+    def grad(self, value: Expr) -> Expr:
+        """The gradient in the slip plane, as auxiliary DG fields."""
+        identity = ufl.Identity(2)
+        return self.div(ufl.outer(value, identity) if ufl.shape(value) else value * identity)
+
+    def on_mesh(self, flux: Sequence[Expr]) -> tuple[Expr, ...]:
+        """The scalar components of a flux in every direction: zero where nothing can vary."""
+        return tuple(
+            flux[a] if varies and a < len(flux) else ufl.zero() for a, varies in enumerate(self.varies)
+        )
+
+    def pointwise(self, function: Callable[..., Sequence[np.ndarray]], inputs: Expr, size: int) -> Expr:
+        """A vector of `size` fields that UFL cannot express: `function` of one array per input component."""
+        outputs = [symbol() for _ in range(size)]
+        self.callbacks.append(Callback(function, list(components(inputs).flat), outputs))
+        return ufl.as_vector(outputs)
+
+    def angular_integral(self, value: Expr, centre: Callable[[np.ndarray], np.ndarray], half: float) -> Expr:
+        """At each phi, the integral of `value` over the angles within `half` of `centre(phi)`."""
+        phase = self._phase
+        if phase is None:
+            raise InputError("plane.angular_integral needs a model that resolves the line direction")
+        # Each node stands for an arc as long as its quadrature weight.
+        ends = np.cumsum(phase.phi_weights)
+        starts = ends - phase.phi_weights
+        middle = centre(phase.phi) % (2 * np.pi) + 2 * np.pi * np.arange(-1, 2)[:, None, None]
+        overlap = np.minimum(ends[:, None], middle + half) - np.maximum(starts[:, None], middle - half)
+        window = overlap.clip(min=0).sum(axis=0)
+        return self.pointwise(lambda nodal: [phase.spread(phase.columns(nodal) @ window)], value, 1)[0]

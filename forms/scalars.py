@@ -1,0 +1,92 @@
+"""UFL symbols that belong to no mesh, and tensor expressions taken apart into scalar ones."""
+
+from collections.abc import Iterable
+from functools import cache, reduce
+from operator import add
+from typing import Any
+
+import basix.ufl
+import numpy as np
+import ufl
+from ufl import classes
+from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
+from ufl.algorithms.apply_derivatives import apply_derivatives
+from ufl.corealg.traversal import traverse_unique_terminals
+
+from cdd_fem.errors import InputError
+from cdd_fem.forms.declaration import Expr
+
+_NOWHERE = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
+_POINTWISE = ufl.FunctionSpace(_NOWHERE, basix.ufl.element("DG", "interval", 1))
+
+
+def symbol() -> Expr:
+    """A scalar that a backend binds to its own storage: a field, or a constant."""
+    return ufl.Coefficient(_POINTWISE)
+
+
+def is_zero(scalar: Expr) -> bool:
+    return isinstance(scalar, classes.Zero)
+
+
+def symbols_in(scalars: Iterable[Expr]) -> set[Expr]:
+    return {
+        terminal
+        for scalar in scalars
+        for terminal in traverse_unique_terminals(scalar)
+        if isinstance(terminal, classes.Coefficient)
+    }
+
+
+def tensor(entries: np.ndarray) -> Expr:
+    """The UFL expression with these scalar components."""
+    return ufl.as_tensor(entries.tolist()) if entries.ndim else entries.item()
+
+
+def components(expression: Expr) -> np.ndarray:
+    """The components of an expression as an array of index-free scalars, with zeros folded away."""
+    lowered = apply_derivatives(apply_algebra_lowering(ufl.as_ufl(expression)))
+    if lowered.ufl_free_indices:
+        raise InputError("an expression of the model has a free index; wrap it in ufl.as_tensor")
+
+    # UFL's own expand_indices revisits shared subexpressions, which takes minutes on a closure table.
+    @cache
+    def expand(node: Expr, component: tuple[int, ...], bound: tuple[tuple[int, int], ...]) -> Expr:
+        values = dict(bound)
+
+        def part(operand: Expr, component: tuple[int, ...], more: Any = ()) -> Expr:
+            known = values | dict(more)
+            return expand(operand, component, tuple((i, known[i]) for i in operand.ufl_free_indices))
+
+        match node, node.ufl_operands:
+            case classes.Zero(), _:
+                return ufl.zero()
+            case classes.Identity(), _:
+                return node[component]
+            case classes.ScalarValue() | classes.Coefficient(), _ if not component:
+                return node
+            case classes.Terminal() | classes.Derivative() | classes.Restricted(), _:
+                raise InputError(
+                    f"a model cannot use {type(node).__name__}: build its equations from its fields and "
+                    "`plane`, and take derivatives with plane.grad and plane.div"
+                )
+            case classes.Indexed(), (operand, indices):
+                fixed = [int(i) if isinstance(i, classes.FixedIndex) else values[i.count()] for i in indices]
+                return part(operand, tuple(fixed))
+            case classes.ComponentTensor(), (operand, indices):
+                return part(operand, (), zip((i.count() for i in indices), component, strict=True))
+            case classes.IndexSum(), (operand, (i,)):
+                terms = (part(operand, component, {i.count(): k}) for k in range(node.dimension()))
+                return reduce(add, terms)
+            case classes.ListTensor(), rows:
+                return part(rows[component[0]], component[1:])
+            case classes.Variable() | classes.Conj() | classes.Real(), (operand, *_):
+                return part(operand, component)
+            case _, operands:
+                parts = [part(each, component if each.ufl_shape else ()) for each in operands]
+                return node._ufl_expr_reconstruct_(*parts)
+
+    scalars = np.empty(lowered.ufl_shape, dtype=object)
+    for index in np.ndindex(scalars.shape):
+        scalars[index] = expand(lowered, index, ())
+    return scalars
