@@ -35,7 +35,7 @@ def read_text(path: str | os.PathLike[str], limit: int = MAX_TEXT_BYTES) -> str:
         size = path.stat().st_size
         if size > limit:
             raise InputError(
-                f"{path} is too large: {format_bytes(size)}, and the limit on its size is {format_bytes(limit)}"
+                f"{path} is too large: {format_bytes(size)}, and the size limit is {format_bytes(limit)}"
             )
         data = path.read_bytes()
     except FileNotFoundError:
@@ -85,14 +85,14 @@ def quote(value: object) -> str:
     return text if len(text) <= 70 else f"{text[:60]}...{text[-7:]}"
 
 
-def nearest(word: str, choices: Iterable[str]) -> str | None:
+def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The choice that `word` most likely stands for, if any is close."""
 
     def plain(text: str) -> str:
         return re.sub(r"[\W_]", "", text[:100].lower())
 
     options = {plain(choice): choice for choice in choices}
-    close = difflib.get_close_matches(plain(word), options, n=1, cutoff=0.6)
+    close = difflib.get_close_matches(plain(word), options, n=1, cutoff=cutoff)
     return options[close[0]] if close else None
 
 

@@ -1,7 +1,9 @@
 """Read and check case files."""
 
 from cdd_fem.case.case import Case
+from cdd_fem.case.limits import Estimate, enforce_limits, estimate
 from cdd_fem.case.load import load_case
 from cdd_fem.case.settings import setting
+from cdd_fem.case.table import read_table
 
-__all__ = ["Case", "load_case", "setting"]
+__all__ = ["Case", "Estimate", "enforce_limits", "estimate", "load_case", "read_table", "setting"]

@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -47,16 +47,30 @@ class Case:
 
     def to_dict(self) -> dict[str, Any]:
         """The case as JSON values, defaults included. `load_case` takes it, unless it names a function."""
-        return self._describe(str, _function_name)
+        tables = {
+            name: {key: value for key, value in table.items() if value not in (None, [])}
+            for name, table in self._tables(str, _function_name).items()
+            if table is not None
+        }
+        taken = keys_of_kind(self.initial.kind)
+        tables["initial"] = {key: value for key, value in tables["initial"].items() if key in taken}
+        if self.domain.mesh is None:
+            del tables["domain"]["mesh_unit"]
+        return tables
 
     def fingerprint(self) -> dict[str, Any]:
-        """The values by dotted key. Input files count by their content, so they may be moved."""
-        flat = dict(_flatten(self._describe(_content_hash, _function_hash)))
-        if self.model_file is not None:
-            flat["model_file"] = _content_hash(self.model_file)
-        return flat
+        """Every key, set or not, by its dotted name. Input files count by content, so they may be moved."""
+        tables = self._tables(_content_hash, _function_hash)
+        flat = {
+            "boundary": tables.pop("boundary"),
+            "model_file": self.model_file and _content_hash(self.model_file),
+        }
+        tables["annihilation"] = tables["annihilation"] or dict.fromkeys(keys_of(Annihilation))
+        return flat | {
+            f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()
+        }
 
-    def _describe(self, path: Callable[[Path], str], function: Callable[[Any], str]) -> dict[str, Any]:
+    def _tables(self, path: Callable[[Path], str], function: Callable[[Any], str]) -> dict[str, Any]:
         def plain(value: Any) -> Any:
             if isinstance(value, Expression):
                 return value.text
@@ -64,27 +78,17 @@ class Case:
                 return path(value)
             if isinstance(value, tuple):
                 return [plain(entry) for entry in value]
-            if dataclasses.is_dataclass(value):
-                value = {key: getattr(value, key) for key in keys_of(type(value))}
             if isinstance(value, dict):
-                return {key: plain(entry) for key, entry in value.items() if entry not in (None, ())}
-            return function(value) if callable(value) else value
+                return {key: plain(entry) for key, entry in value.items()}
+            if callable(value):
+                return function(value)
+            if dataclasses.is_dataclass(value):
+                return {key: plain(getattr(value, key)) for key in keys_of(type(value))}
+            return value
 
-        tables: dict[str, Any] = plain(dataclasses.replace(self, model_file=None))
+        tables = {name: plain(getattr(self, name)) for name in keys_of(Case) if name != "model_file"}
         tables["model"] = {"name": self.model.name, **tables["model"]}
-        taken = keys_of_kind(self.initial.kind)
-        tables["initial"] = {key: value for key, value in tables["initial"].items() if key in taken}
-        if self.domain.mesh is None:
-            del tables["domain"]["mesh_unit"]
         return tables
-
-
-def _flatten(tables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in tables.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
 
 
 def _content_hash(path: Path) -> str:
