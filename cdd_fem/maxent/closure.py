@@ -23,8 +23,8 @@ def next_harmonic(harmonics: ArrayLike, memory: np.ndarray | None = None) -> np.
         raise InputError("The memory must be a complex array with the shape of the harmonics.")
     least = least_eigenvalue(rows)
     factor = shrinkage(least, FLOOR)
-    nodes = int(node_count(order, FLOOR))
-    guess = None if memory is None else as_rows(memory, "memory")[0]
+    nodes = node_count(order, FLOOR)
+    guess = -2 * rows * factor[:, None] if memory is None else as_rows(memory, "memory")[0]
     exponent = newton.solve(rows * factor[:, None], nodes, guess)
     if memory is not None:
         memory[...] = exponent.reshape(memory.shape)

@@ -32,13 +32,15 @@ class MaxEnt:
             raise InputError(f"The floor must be at least {LEAST_FLOOR} and below 1, not {floor}.")
         rows, shape = as_rows(harmonics, "harmonics")
         least = least_eigenvalue(rows)
-        factor = shrinkage(least, floor)
-        nodes = node_count(rows.shape[1], np.maximum(least, floor))
-        exponent = np.empty_like(rows)
-        for count in np.unique(nodes):
-            group = nodes == count
-            exponent[group] = newton.solve(rows[group] * factor[group, None], int(count))
-        return cls(exponent.reshape(*shape, rows.shape[1]), factor.reshape(shape))
+        exponent = -2 * rows * shrinkage(least, floor)[:, None]
+        # Approach the rim in stages: from afar, Newton's method loses small peaks and is slow to regrow them.
+        stage, group = 0.04, np.ones(len(rows), bool)
+        while group.any():
+            stage = max(stage / 4, floor)
+            target = rows[group] * shrinkage(least[group], stage)[:, None]
+            exponent[group] = newton.solve(target, node_count(rows.shape[1], stage), exponent[group])
+            group = (least < stage) & (stage > floor)
+        return cls(exponent.reshape(*shape, rows.shape[1]), shrinkage(least, floor).reshape(shape))
 
     @classmethod
     def from_moments(

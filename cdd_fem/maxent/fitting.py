@@ -30,7 +30,7 @@ def fit(
     values: np.ndarray,
     weight: np.ndarray,
     signed: bool = False,
-    floor: float = 1e-4,
+    floor: float = 1e-6,
 ) -> list:
     """A near-minimax ratio of Bernstein sums, by reweighted linear least squares.
 
@@ -47,21 +47,20 @@ def fit(
     above, below = basis @ to_numerator, basis @ to_denominator
     divisor, emphasis = np.ones_like(values), np.ones_like(values)
     least, best = np.inf, np.empty(0)
-    for iteration in range(80):
+    for iteration in range(120):
         rows = np.hstack([above, -values[:, None] * below]) * (weight * emphasis**0.5 / divisor)[:, None]
         norm = np.concatenate([np.zeros(above.shape[1]), (below / divisor[:, None]).mean(axis=0)])
         scale = np.linalg.norm(rows, axis=0)
         matrix = np.linalg.qr(np.vstack([rows, norm]) / scale, mode="reduced")
         solution = nnls(matrix.R, matrix.Q[-1], maxiter=100 * len(scale))[0] / scale
         top, bottom = to_numerator @ solution[:-size], to_denominator @ solution[-size:]
-        divisor = basis @ bottom
-        error = np.abs(basis @ top / divisor - values) * weight
+        error = np.abs(basis @ top / (basis @ bottom) - values) * weight
+        divisor = (divisor + basis @ bottom) / 2  # undamped, the iteration may oscillate
         if error.max() < least:
             least, best = error.max(), np.stack([top, bottom]) / bottom.max()
-        if iteration >= 15:  # Lawson's weights, once the denominator has settled
+        if iteration >= 40:  # Lawson's weights, once the denominator has settled
             emphasis *= (error / error.max() + 0.01) ** 0.5
             emphasis = emphasis / emphasis.mean() + 1e-4
-    print(counts, least, np.count_nonzero(best))
     return np.vectorize(lambda c: float(f"{c:.12g}"))(best).reshape(2, *counts).tolist()
 
 
@@ -96,7 +95,7 @@ def second_order() -> dict[str, list]:
     place = (m3 - m1 * (square + rest * spread * (2 - spread))) / reach
     kept = p.shrinkage == 1
     series = {
-        "third_moment": fit([square[kept], spread[kept]], (6, 7), place[kept], reach[kept], signed=True)
+        "third_moment": fit([square[kept], spread[kept]], (5, 7), place[kept], reach[kept], signed=True)
     }
 
     inside = (np.minimum(spread, 1 - spread) > PAIR_MARGIN) & (m1 < 1 - PAIR_MARGIN)
@@ -105,9 +104,9 @@ def second_order() -> dict[str, list]:
     for character in ("edge", "screw"):
         total, screw = (a[kept] + 1e-100 for a in pair_integrals(p, character))
         weight = trust / np.maximum(total, 1)
-        series[f"{character}_pairs"] = fit(variables, (5, 6), total / rest[kept], weight * rest[kept])
+        series[f"{character}_pairs"] = fit(variables, (6, 6), total / rest[kept], weight * rest[kept])
         series[f"{character}_pair_ratio"] = fit(
-            variables, (4, 5), total / screw - 1, weight * screw**2 / total
+            variables, (4, 4), total / screw - 1, weight * screw**2 / total
         )
     return series
 

@@ -11,7 +11,7 @@ import numpy as np
 from cdd_fem.errors import RunError
 
 BLOCK = 1 << 17  # points times nodes handled at once, to stay in the processor's cache
-MAX_ITERATIONS = 2000
+MAX_ITERATIONS = 500
 
 
 def waves(order: int, phi: np.ndarray) -> np.ndarray:
@@ -49,14 +49,15 @@ def integrate(exponent: np.ndarray, order: int, nodes: int) -> tuple[np.ndarray,
     return log_z, harmonics.view(complex)
 
 
-def solve(harmonics: np.ndarray, nodes: int, guess: np.ndarray | None = None) -> np.ndarray:
+def solve(harmonics: np.ndarray, nodes: int, guess: np.ndarray) -> np.ndarray:
     """The exponents for harmonics that are strictly realisable on that many nodes."""
     exponent = np.zeros_like(harmonics)
     rows = max(1, 4 * BLOCK // (2 * harmonics.shape[1]) ** 2)
     for start in range(0, len(harmonics), rows):
         block = slice(start, start + rows)
-        first = -2 * harmonics[block] if guess is None else guess[block]
-        exponent[block] = _minimise(harmonics[block].view(float), first.view(float), nodes).view(complex)
+        exponent[block] = _minimise(harmonics[block].view(float), guess[block].view(float), nodes).view(
+            complex
+        )
     return exponent
 
 
@@ -88,7 +89,7 @@ def _minimise(target: np.ndarray, trial: np.ndarray, nodes: int) -> np.ndarray:
 
         # Convergence is quadratic by now, so the step that is left ends at round-off.
         done = better.copy()
-        done[better] = np.abs(np.einsum("pi,pi->p", newton, residual)) < 1e-15
+        done[better] = np.abs(np.einsum("pi,pi->p", newton, residual)) < 0.01 * noise[better]
         if done.any():
             result[index[done]] = best[done] + step[done]
             index, target, best, lowest, step = (a[~done] for a in (index, target, best, lowest, step))

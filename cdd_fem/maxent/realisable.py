@@ -4,6 +4,8 @@ Mixing with the isotropic distribution multiplies all harmonics by one factor, a
 eigenvalue towards one by the same factor. That gives a Lipschitz map into the realisable set.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -39,6 +41,6 @@ def shrinkage(least: np.ndarray, floor: float) -> np.ndarray:
     return (1 - floor) / (1 - np.minimum(least, floor))
 
 
-def node_count(order: int, least: np.ndarray | float) -> np.ndarray:
-    """Nodes that integrate to round-off: the narrowest peak is about 2 sqrt(least) / order wide."""
-    return (8 * (order + 1) * 2 ** np.ceil(np.log2(np.maximum(0.6 / np.sqrt(least), 3) / 3)) * 3).astype(int)
+def node_count(order: int, least: float) -> int:
+    """Enough nodes for the narrowest peak, which is about 2 sqrt(least) / order wide."""
+    return 8 * math.ceil((order + 1) * max(0.7 / math.sqrt(least), 4))
