@@ -1,12 +1,21 @@
 """Make the grid that a case asks for."""
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
-from cdd_fem.mesh.box import box_cell, box_share, centred_box, cut_blocks
+from cdd_fem.errors import InputError, together
+from cdd_fem.mesh.box import box_cell, box_share, brick_pieces, centred_box, cut_blocks
+from cdd_fem.mesh.cells import DIMENSION, nodal_element
+from cdd_fem.mesh.gmsh_mesh import GmshMesh
 from cdd_fem.mesh.grid import Grid
+from cdd_fem.mesh.share import Share
+
+if TYPE_CHECKING:
+    from cdd_fem.case import Case
 
 
 def box_grid(
@@ -23,7 +32,54 @@ def box_grid(
     return Grid(comm, share, degree, box)
 
 
-def make_grid(case: Any, comm: MPI.Comm) -> Grid:
+def gmsh_grid(
+    comm: MPI.Comm,
+    path: str | Path,
+    unit: float,
+    degree: int = 2,
+    boundary: Mapping[str, str] | None = None,
+) -> Grid:
+    """Return the mesh of a Gmsh file whose lengths are in `unit` metres. Collective.
+
+    Rank 0 reads the file, hands out the shares, and keeps only its own.
+    """
+    return Grid(comm, _hand_out(comm, Path(path), unit, boundary or {}), degree)
+
+
+def _hand_out(comm: MPI.Comm, path: Path, unit: float, boundary: Mapping[str, str]) -> Share:
+    with together(comm):
+        if comm.rank == 0:
+            mesh = GmshMesh(path, unit, boundary)
+            if mesh.cell_count < comm.size:
+                raise InputError(
+                    f"Mesh {path}: {mesh.cell_count} cells cannot be shared among {comm.size} ranks. "
+                    "Use fewer ranks or a finer mesh."
+                )
+    if comm.rank > 0:
+        return comm.recv(source=0)
+    shares = mesh.shares(comm.size)
+    own = next(shares)
+    for rank, share in enumerate(shares, start=1):
+        comm.send(share, dest=rank)
+    return own
+
+
+def make_grid(case: "Case", comm: MPI.Comm) -> Grid:
     """Return the spatial grid of a case. Collective."""
+    domain, degree = case.domain, case.solver.degree
+    if domain.mesh is not None:
+        return gmsh_grid(comm, domain.mesh, domain.mesh_unit, degree, case.boundary)
+    return box_grid(comm, domain.size, domain.cells, degree, domain.cell, case.boundary)
+
+
+def mesh_summary(case: "Case") -> tuple[int, int, int]:
+    """Return the dimension, cell count and nodes per cell. Checks like `make_grid`, but builds no grid."""
     domain = case.domain
-    return box_grid(comm, domain.size, domain.cells, case.solver.degree, domain.cell, case.boundary)
+    if domain.mesh is not None:
+        mesh = GmshMesh(domain.mesh, domain.mesh_unit, case.boundary)
+        cell, count = mesh.cell, mesh.cell_count
+    else:
+        box = centred_box(domain.size, domain.cells, case.boundary)
+        cell = box_cell(len(box.size), domain.cell)
+        count = math.prod(box.cells) * len(brick_pieces(cell))
+    return DIMENSION[cell], count, nodal_element(cell, case.solver.degree).dim

@@ -22,6 +22,18 @@ def reference_vertices(cell: str) -> np.ndarray:
     return basix.geometry(basix.CellType[cell])
 
 
+def middle(cell: str) -> np.ndarray:
+    """Return the centre of the reference cell, (1, dim)."""
+    return reference_vertices(cell).mean(axis=0, keepdims=True)
+
+
+def depth_outside(cell: str, reference: np.ndarray) -> np.ndarray:
+    """Return how far points lie outside the reference cell; negative inside."""
+    axes = np.ascontiguousarray(np.moveaxis(reference, -1, 0))
+    highest = axes.max(axis=0) if cell in TENSOR_CELLS else axes.sum(axis=0)
+    return np.maximum(highest - 1, -axes.min(axis=0))
+
+
 def entity_vertices(cell: str, dim: int) -> np.ndarray:
     """Return the local vertices of each of a cell's entities of one dimension."""
     return np.array(basix.topology(basix.CellType[cell])[dim])

@@ -57,13 +57,6 @@ def _chunks(count: int) -> Iterator[slice]:
     return (slice(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK))
 
 
-def _excess(cell: str, reference: np.ndarray) -> np.ndarray:
-    """Return how far points lie outside the reference cell; negative inside."""
-    axes = np.ascontiguousarray(np.moveaxis(reference, -1, 0))
-    highest = axes.max(axis=0) if cell in cells.TENSOR_CELLS else axes.sum(axis=0)
-    return np.maximum(highest - 1, -axes.min(axis=0))
-
-
 def _locate_in_box(grid: Grid, box: Box, points: np.ndarray) -> tuple[np.ndarray, ...]:
     pieces = brick_pieces(grid.cell)
     inverses = np.linalg.inv(cells.jacobians(grid.cell, pieces, grid.reference_nodes[:1])[:, 0])
@@ -78,7 +71,7 @@ def _locate_in_box(grid: Grid, box: Box, points: np.ndarray) -> tuple[np.ndarray
         # Round-off must not scatter the points of one face between its two sides.
         brick = np.clip((position + TOLERANCE).astype(np.int64), 0, counts - 1)
         in_pieces = (position - brick) @ inverses.swapaxes(1, 2)
-        piece = _excess(grid.cell, in_pieces).clip(min=2 * TOLERANCE).argmin(axis=0)
+        piece = cells.depth_outside(grid.cell, in_pieces).clip(min=2 * TOLERANCE).argmin(axis=0)
         reference[chunk] = in_pieces[piece, np.arange(len(piece))]
         ids = np.ravel_multi_index(tuple(brick.T), box.cells) * len(pieces) + piece
         local = np.searchsorted(owned, ids).clip(max=len(owned) - 1)
@@ -93,9 +86,9 @@ def _locate_in_mesh(grid: Grid, points: np.ndarray) -> tuple[np.ndarray, ...]:
     padding = 10 * TOLERANCE * np.ptp(grid.bounds, axis=0).max()
     owned = np.arange(grid.cell_count, dtype=np.int32)
     tree = geometry.bb_tree(grid.mesh, grid.dim, padding=padding, entities=owned)
-    middle = cells.reference_vertices(grid.cell).mean(axis=0)
+    middle = cells.middle(grid.cell)
     centres = vertices.mean(axis=1)
-    inverses = np.linalg.inv(cells.jacobians(grid.cell, vertices, middle[None])[:, 0])
+    inverses = np.linalg.inv(cells.jacobians(grid.cell, vertices, middle)[:, 0])
 
     nobody = np.iinfo(np.int64).max
     found = np.full(len(points), -1, np.int32)
@@ -108,7 +101,7 @@ def _locate_in_mesh(grid: Grid, points: np.ndarray) -> tuple[np.ndarray, ...]:
         local = middle + np.einsum("pij,pj->pi", inverses[cell], targets - centres[cell])
         if not grid.affine:
             local = _invert_map(grid.cell, vertices[cell], targets, local)
-        holds = _excess(grid.cell, local) <= TOLERANCE
+        holds = cells.depth_outside(grid.cell, local) <= TOLERANCE
         point, cell, local = point[holds], cell[holds], local[holds]
 
         lowest = np.full(chunk.stop - chunk.start, nobody)
@@ -136,6 +129,6 @@ def _invert_map(cell: str, vertices: np.ndarray, targets: np.ndarray, guess: np.
         better = start + np.linalg.solve(corners @ cells.vertex_slopes(cell, start), miss)[..., 0]
         reference[active] = better
         # Convergence is quadratic inside; outside, a rough answer tells that the point is not here.
-        enough = np.maximum(1e-8, 0.1 * _excess(cell, better))
+        enough = np.maximum(1e-8, 0.1 * cells.depth_outside(cell, better))
         active = active[abs(better.clip(0, 1) - start).max(axis=1) > enough]
     return reference

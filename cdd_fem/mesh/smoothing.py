@@ -82,7 +82,7 @@ def _bounded(grid: Grid, on_lattice: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 def _squared_widths(grid: Grid, width: float, degree: int) -> np.ndarray:
     """Return width^2 as a tensor for each cell, raised in directions where the cell cannot resolve it."""
-    middle = cells.reference_vertices(grid.cell).mean(axis=0, keepdims=True)
+    middle = cells.middle(grid.cell)
     axes, lengths, _ = np.linalg.svd(
         cells.jacobians(grid.cell, grid.vertices[: grid.cell_count], middle)[:, 0]
     )
