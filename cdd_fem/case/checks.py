@@ -5,8 +5,10 @@ from itertools import combinations, pairwise
 
 from cdd_fem.case.case import Case
 from cdd_fem.case.initial import KINDS
+from cdd_fem.case.outline import Outline, outline_of
 from cdd_fem.case.reader import Mistakes
 from cdd_fem.case.sections import VELOCITY_SOURCES
+from cdd_fem.case.table import read_table
 from cdd_fem.crystal import slip_system
 from cdd_fem.errors import InputError
 from cdd_fem.text import suggest
@@ -17,8 +19,14 @@ AXES = "xyz"
 def check_case(case: Case, models: Mapping[str, type], mistakes: Mistakes) -> None:
     """All that can be told without reading a mesh."""
     _check_domain(case, mistakes)
+    box = (
+        outline_of(case)
+        if case.domain.size and not case.domain.mesh and mistakes.sound("domain", "boundary")
+        else None
+    )
     _check_slip(case, mistakes)
     _check_velocity(case, mistakes)
+    check_outline(case, box, mistakes)
     _check_initial(case, mistakes)
     _check_output(case, mistakes)
     if case.model is not None:
@@ -138,6 +146,22 @@ def _check_model(case: Case, models: Mapping[str, type], mistakes: Mistakes) -> 
         mistakes.add("domain.cell", f"{model.name} cannot use {case.domain.cell} cells; leave the key out")
     if case.velocity.groups and not model.field_count():
         mistakes.add("velocity.groups", f"{model.name} needs the velocity at any point; give an expression")
+
+
+def check_outline(case: Case, outline: Outline | None, mistakes: Mistakes) -> None:
+    """Read the case's tables, and hold them and its groups against the domain if that is known."""
+    from cdd_fem.velocity.fields import TABLE_COLUMNS, table_profile  # the velocity imports this package
+    from cdd_fem.velocity.groups import members
+
+    velocity = case.velocity
+    with mistakes.at("velocity.table"):
+        if velocity.table is not None and outline is not None:
+            table_profile(case, outline)
+        elif velocity.table is not None:
+            read_table(velocity.table, TABLE_COLUMNS)
+    if velocity.groups and case.domain.mesh and outline is not None:
+        with mistakes.at("velocity.groups"):
+            members(list(velocity.groups), outline.regions, outline.cell_count)
 
 
 def check_dimension(case: Case, dim: int, mistakes: Mistakes) -> None:

@@ -48,7 +48,7 @@ def find_columns(
     elif not labels:
         raise InputError(
             f"there are {len(filled)} columns and no header that names them all; add one, such as "
-            f"{', '.join(list(units)[:3])} (if the numbers have decimal commas, put semicolons between columns)"
+            f"{', '.join(list(units)[:3])} (with decimal commas, put semicolons between columns)"
         )
     else:
         for name in (labels[position].name for position in spare):

@@ -10,7 +10,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from cdd_fem.case.case import Case
-from cdd_fem.case.checks import check_dimension
+from cdd_fem.case.checks import check_dimension, check_outline
 from cdd_fem.case.outline import Outline, outline_of
 from cdd_fem.case.reader import Mistakes
 from cdd_fem.errors import InputError, together
@@ -41,9 +41,11 @@ def estimate(case: Case) -> Estimate:
 
     outline, model, degree = outline_of(case), case.model, case.solver.degree
     dim = len(outline.size)
-    mistakes = Mistakes()
-    check_dimension(case, dim, mistakes)
-    mistakes.report("the case")
+    if case.domain.mesh is not None:
+        mistakes = Mistakes()
+        check_outline(case, outline, mistakes)
+        check_dimension(case, dim, mistakes)
+        mistakes.report("the case")
     velocity = survey(case, outline)
 
     nodes = outline.cell_count * (math.comb(degree + dim, dim) if outline.simplices else (degree + 1) ** dim)
@@ -113,12 +115,13 @@ def _excesses(case: Case, cost: Estimate, available: float) -> Iterator[str]:
         )
     rows = output.history * (len(output.times) + len(output.slips))
     if rows > MAX_HISTORY_ROWS:
-        yield f"The history would have {rows:,} rows, and the limit is {MAX_HISTORY_ROWS:,}. Lower output.history."
+        yield f"Too many history rows: {rows:,}, and the limit is {MAX_HISTORY_ROWS:,}. Lower output.history."
     elif cost.steps is not None and cost.steps > case.solver.max_steps:
         end = f"output.times up to {output.times[-1]:.4g} s" if output.times else "output.slips"
         yield (
-            f"The run is too long: {end} need about {cost.steps:.3g} steps, and the limit is solver.max_steps = "
-            f"{case.solver.max_steps:,}. Check the units (bare numbers are in s, m and m/s), or raise the limit."
+            f"The run is too long: {end} need about {cost.steps:.3g} steps, and the limit is "
+            f"solver.max_steps = {case.solver.max_steps:,}. Check the units (bare numbers are in s, m "
+            "and m/s), or raise the limit."
         )
 
 

@@ -33,7 +33,8 @@ class Mistakes:
 
     def add(self, key: str, message: str) -> None:
         self.spoiled.add(re.sub(r"\[\d+\].*", "", key))
-        self.lines.append(f"{key if key.isprintable() and len(key) < 100 else quote(key)}: {message}")
+        label = key if key.isprintable() and len(key) < 100 else quote(key)
+        self.lines.append(message if message.startswith(key) else f"{label}: {message}")
 
     def sound(self, *keys: str) -> bool:
         """Whether these keys were read well, so that one mistake is not reported again as its effects."""

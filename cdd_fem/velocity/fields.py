@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 type Sample = tuple[np.ndarray, np.ndarray]  # v (...) and its gradient (..., dim)
 type Bound = Callable[[float], Sample]  # of time, at fixed points
 
-_TABLE_COLUMNS = {"x": "m", "v": "m/s"}
+TABLE_COLUMNS = {"x": "m", "v": "m/s"}
 _STENCIL = (45 / 60, -9 / 60, 1 / 60)  # central differences of order six
 _STEP = 1e-4  # of the domain's size: round-off stays near 1e-12, and features down to 1e-3 are resolved
 
@@ -66,21 +66,25 @@ def place(point: np.ndarray, t: float) -> str:
     return f"{', '.join(coordinates)}, t = {t:.6g} s"
 
 
-def prescribed(case: Case, system: SlipSystem) -> Velocity:
-    """The velocity that a case gives to one of `case.systems`."""
-    given, domain = case.velocity, case.domain
-    periods = outline_of(case).periods if domain.mesh is None else ()
+def prescribed(case: Case, system: SlipSystem, outline: Outline | None = None) -> Velocity:
+    """The velocity that a case gives to one of `case.systems`. Passing `outline` saves reading a mesh."""
+    given, function = case.velocity, case.velocity.function
+    domain = cache(lambda: outline or outline_of(case))
+    periods = domain().periods if case.domain.mesh is None else ()
     if given.expression is not None:
         return _formula("expression", _resolved(given.expression, system), periods)
     if given.stress is not None:
         return _formula("stress", _drag_law(case, _resolved(given.stress, system)), periods)
     if given.table is not None:
+        profile = cache(lambda: table_profile(case, domain()))
+        return Velocity("velocity.table", True, lambda at: _bind_table(profile(), system.schmid, at), periods)
+    if function is not None:
         return Velocity(
-            "velocity.table", True, partial(_bind_table, table_profile(case), system.schmid), periods
+            "velocity.function",
+            False,
+            lambda at: _bind_function(function, system.schmid, domain(), at),
+            periods,
         )
-    if given.function is not None:
-        source = partial(_bind_function, given.function, system.schmid, outline_of(case))
-        return Velocity("velocity.function", False, source, periods)
     steady = all(velocity.steady for velocity in by_group(case, system).values())
     return Velocity("velocity.groups", steady, _refuse_points)
 
@@ -90,11 +94,10 @@ def by_group(case: Case, system: SlipSystem) -> dict[str, Velocity]:
     return {name: _formula(f"groups.{name}", _resolved(formula, system)) for name, formula in groups.items()}
 
 
-def table_profile(case: Case) -> Profile:
+def table_profile(case: Case, outline: Outline) -> Profile:
     assert case.velocity.table is not None
-    outline = outline_of(case)
     low, high = outline.bounds[:, 0]
-    return read_table(case.velocity.table, _TABLE_COLUMNS).profile("v", low, high, bool(outline.periods[0]))
+    return read_table(case.velocity.table, TABLE_COLUMNS).profile("v", low, high, bool(outline.periods[0]))
 
 
 def _formula(key: str, formula: Expression, periods: tuple[float, ...] = ()) -> Velocity:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from cdd_fem.errors import InputError, together
-from cdd_fem.text import suggest
-from cdd_fem.velocity.fields import Bound, Sample, by_group, prescribed
+from cdd_fem.case.outline import outline_of
+from cdd_fem.errors import together
+from cdd_fem.velocity.fields import Sample, prescribed
+from cdd_fem.velocity.groups import blend_groups, product
 
 if TYPE_CHECKING:
     from cdd_fem.case import Case
@@ -29,12 +28,16 @@ class NodalVelocity:
         self.wall_width: float = case.domain.wall_width or 2 * grid.cell_size
         self._wall = wall_taper(grid, self.wall_width) if grid.has_walls else None
         self.taper = None if self._wall is None else self._wall[0]
+        outline = None
         with together(grid.comm):
-            velocity = prescribed(case, system)
+            if grid.comm.rank == 0 and (case.velocity.table or case.velocity.function):
+                outline = outline_of(case)  # it may read a whole mesh
+        velocity = prescribed(case, system, grid.comm.bcast(outline))
+        with together(grid.comm):
             if not case.velocity.groups:
                 self._evaluate = velocity.bind(grid.points)
         if case.velocity.groups:
-            self._evaluate = _blend_groups(case, grid, system)
+            self._evaluate = blend_groups(case, grid, system)
         self.steady = velocity.steady
         self._update(0.0)
         if self.steady:
@@ -56,57 +59,6 @@ class NodalVelocity:
             free = self._evaluate(t)
         self._time = t
         self._free = free
-        self._tapered = free if self._wall is None else _product(free, self._wall)
+        self._tapered = free if self._wall is None else product(free, self._wall)
         for array in (*self._free, *self._tapered):
             array.flags.writeable = False
-
-
-def _product(a: Sample, b: Sample) -> Sample:
-    return a[0] * b[0], a[1] * b[0][..., None] + a[0][..., None] * b[1]
-
-
-def _blend_groups(case: Case, grid: Grid, system: SlipSystem) -> Bound:
-    """Each group's formula times its smoothed share of space. So time costs no further smoothing."""
-    from cdd_fem.mesh.smoothing import smooth
-
-    velocities = by_group(case, system)
-    width = case.velocity.smoothing or grid.cell_size
-    with together(grid.comm):
-        members = _members(list(velocities), grid)
-        bound = [velocity.bind(grid.points) for velocity in velocities.values()]
-    shares = [smooth(grid, inside, width) for inside in members]
-    # Smoothing clips to [0, 1], after which the shares add up to one only nearly.
-    total, slope = sum(share[0] for share in shares), sum(share[1] for share in shares)
-    shares = [_product(share, (1 / total, -slope / total[..., None] ** 2)) for share in shares]
-
-    def at(t: float) -> Sample:
-        v, gradient = np.zeros(grid.points.shape[:-1]), np.zeros(grid.points.shape)
-        for evaluate, share in zip(bound, shares, strict=True):
-            part = _product(evaluate(t), share)
-            v += part[0]
-            gradient += part[1]
-        return v, gradient
-
-    return at
-
-
-def _members(names: list[str], grid: Grid) -> list[np.ndarray]:
-    """Which owned cells take each formula."""
-    taken = np.full(grid.cell_count, -1)
-    for index, name in enumerate(names):
-        if name == "default":
-            continue
-        if name not in grid.regions:
-            choices = suggest(name, [*grid.regions, "default"])
-            raise InputError(f"velocity.groups.{name}: the mesh has no such group of cells; {choices}")
-        other = taken[grid.regions[name]].max(initial=-1)
-        if other >= 0:
-            raise InputError(
-                f"velocity.groups: {names[other]} and {name} overlap; name the larger one default"
-            )
-        taken[grid.regions[name]] = index
-    if "default" in names:
-        taken[taken < 0] = names.index("default")
-    elif (taken < 0).any():
-        raise InputError("velocity.groups: some cells are in none of these groups; add default for them")
-    return [taken == index for index in range(len(names))]

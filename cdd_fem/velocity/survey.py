@@ -33,7 +33,7 @@ class Survey:
 def survey(case: Case, outline: Outline) -> Survey:
     """Sample the velocity over the domain's bounding box, up to the last output time."""
     system = max(case.systems, key=lambda system: abs(system.schmid))
-    velocities = list(by_group(case, system).values()) or [prescribed(case, system)]
+    velocities = list(by_group(case, system).values()) or [prescribed(case, system, outline)]
     on_box = case.domain.mesh is None
     end = max(case.output.times, default=1e-8)
     # Spaced by the golden ratio, which no load cycle keeps in step with.
@@ -52,8 +52,9 @@ def survey(case: Case, outline: Outline) -> Survey:
     warnings = list(_overshoot(case, outline)) if case.velocity.table else []
     if peak == 0:
         warnings.append("the velocity is zero wherever it was sampled, so nothing may move")
-    elif on_box:
+    elif not case.velocity.groups:
         warnings += _seams(velocities[0], outline, t, peak)
+    if peak and on_box:
         warnings += _jumps(velocities[0], outline, t, peak)
     peak, mean, steepest = figures.mean(axis=0).tolist()
     return Survey(peak, mean, steepest, tuple(warnings))
@@ -75,9 +76,9 @@ def _seams(velocity: Velocity, outline: Outline, t: float, peak: float) -> Itera
         if abs(high[worst] - low[worst]) > _JUMP / 10 * peak:
             name = "xyz"[axis]
             yield (
-                f"{velocity.key} is not periodic: it jumps from {high[worst]:.4g} to {low[worst]:.4g} m/s across "
-                f"the periodic boundary in {name}, and the results will be wrong there; give it the period "
-                f'{outline.periods[axis]:.6g} m, or set boundary.{name} = "open"'
+                f"{velocity.key} is not periodic: it jumps from {high[worst]:.4g} to {low[worst]:.4g} m/s "
+                f"across the periodic boundary in {name}, and the results will be wrong there; give it the "
+                f"period {outline.periods[axis]:.6g} m, or make that boundary open"
             )
 
 
@@ -97,18 +98,19 @@ def _jumps(velocity: Velocity, outline: Outline, t: float, peak: float) -> Itera
             points = np.linspace(points[before], points[after], 10)
         if abs(v[after] - v[before]) > _JUMP * peak:
             yield (
-                f"{velocity.key} jumps from {v[before]:.4g} to {v[after]:.4g} m/s at {place(points[0], t)}; lines "
-                "turn by the gradient of v, so the results will be wrong there; smooth the jump, as sigmoid does"
+                f"{velocity.key} jumps from {v[before]:.4g} to {v[after]:.4g} m/s at {place(points[0], t)}; "
+                "lines turn by the gradient of v, so the results will be wrong there; smooth the jump, "
+                "as sigmoid does"
             )
             return
 
 
 def _overshoot(case: Case, outline: Outline) -> Iterator[str]:
-    spline = table_profile(case).spline
+    spline = table_profile(case, outline).spline
     rows, between = spline(spline.x), spline((spline.x[1:] + spline.x[:-1]) / 2)
     excess = np.maximum(between - rows.max(), rows.min() - between)
     if excess.max() > 0.05 * np.ptp(rows) + 1e-9 * np.abs(rows).max():
         yield (
-            f"velocity.table: between its rows near x = {spline.x[excess.argmax()]:.4g} m the spline overshoots "
-            f"to {between[excess.argmax()]:.4g} m/s; add rows where v changes quickly or jumps"
+            f"velocity.table: between its rows near x = {spline.x[excess.argmax()]:.4g} m the spline "
+            f"overshoots to {between[excess.argmax()]:.4g} m/s; add rows where v changes quickly or jumps"
         )

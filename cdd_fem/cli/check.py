@@ -1,0 +1,34 @@
+"""`cdd-fem check`: validate a case and estimate its cost, without compiling or running anything."""
+
+from argparse import ArgumentParser, Namespace
+
+from mpi4py import MPI
+
+from cdd_fem.cli.options import add_case_arguments, read_case
+from cdd_fem.text import format_bytes
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_case_arguments(parser)
+
+
+def execute(arguments: Namespace) -> None:
+    from cdd_fem.case import enforce_limits
+
+    comm = MPI.COMM_WORLD
+    case = read_case(arguments, comm)
+    cost = enforce_limits(case, comm)
+    if comm.rank > 0:
+        return
+    domain = case.domain
+    place = domain.mesh.name if domain.mesh else f"{' x '.join(map(str, domain.cells))} cells"
+    place += f" x {domain.angles} angles" if case.model.resolves_angle else ""
+    systems = f", {len(case.systems)} slip systems" if len(case.systems) > 1 else ""
+    steps = "chosen during the run" if cost.steps is None else f"about {float(f'{cost.steps:.2g}'):,.0f}"
+    print(
+        f"{arguments.case} is valid.\n"
+        f"  model     {case.model.name} on {place}, degree {case.solver.degree}{systems}\n"
+        f"  unknowns  {cost.unknowns:,}\n"
+        f"  steps     {steps}\n"
+        f"  memory    about {format_bytes(cost.memory)} in all, besides Python and its libraries on each rank"
+    )

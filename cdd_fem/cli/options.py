@@ -1,0 +1,34 @@
+"""The arguments with which a sub-command takes a case."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mpi4py import MPI
+
+from cdd_fem.errors import together
+
+if TYPE_CHECKING:
+    from cdd_fem.case import Case
+
+
+def add_case_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("case", type=Path, metavar="CASE", help="the case file (TOML)")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        dest="overrides",
+        metavar="KEY=VALUE",
+        help="change a key of the case, as in domain.cells=[400]; may be repeated",
+    )
+    parser.add_argument("--model-file", type=Path, metavar="FILE", help="a Python file with your own model")
+
+
+def read_case(arguments: Namespace, comm: MPI.Comm) -> Case:
+    from cdd_fem.case import load_case
+
+    with together(comm):
+        return load_case(arguments.case, arguments.overrides, arguments.model_file)
