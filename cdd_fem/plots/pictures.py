@@ -18,7 +18,7 @@ from PIL import Image
 
 from cdd_fem.errors import InputError
 from cdd_fem.plots import charts, scenes
-from cdd_fem.plots.quantity import Quantity, edges, spread
+from cdd_fem.plots.quantity import Quantity, edges, field_names, spread
 from cdd_fem.results import Result
 from cdd_fem.results.formats import HISTORY
 
@@ -44,7 +44,7 @@ def plot_result(
     """
     folder = result.directory / "plots" if out is None else Path(out)
     written = []
-    with _dataset(result) as data:
+    with result.dataset() as data:
         quantities = [Quantity.named(data, text) for text in fields or _usual_fields(data)]
         count = data.sizes["time"]
         frames = spread(count, MOST_FRAMES)
@@ -63,7 +63,7 @@ def render_field(result: Result, field: str, path: str | os.PathLike[str], *, in
 
     Where no OpenGL can be had, Matplotlib draws a flat map instead.
     """
-    with _dataset(result) as data:
+    with result.dataset() as data:
         quantity = Quantity.named(data, field)
         if ("y" in data.dims) == ("phi" in quantity.variable.dims):
             raise InputError(
@@ -73,14 +73,8 @@ def render_field(result: Result, field: str, path: str | os.PathLike[str], *, in
         return _save(_map_painter(result, quantity, scenes.can_render(), shown)(shown), Path(path))
 
 
-@contextmanager
-def _dataset(result: Result) -> Iterator[xarray.Dataset]:
-    with result.dataset() as data:
-        yield data if "time" in data.dims else data.expand_dims(time=[0.0])  # a converted network has none
-
-
 def _usual_fields(data: xarray.Dataset) -> list[str]:
-    plain = [str(name) for name, variable in data.data_vars.items() if not Quantity(variable).sizes]
+    plain = [name for name in field_names(data) if not Quantity(data[name]).sizes]
     if "y" not in data.dims:
         return plain
     return [name for name in plain if name in ("rho_total", "slip")] or plain[:1]

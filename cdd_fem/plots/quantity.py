@@ -28,8 +28,8 @@ class Quantity:
     def named(cls, data: xarray.Dataset, text: str) -> Quantity:
         """`text` is a name, perhaps with a component: "slip", "slip_system:3", "nye:1,2"."""
         name, colon, indices = text.partition(":")
-        if name not in data.data_vars:
-            known = ", ".join(map(str, data.data_vars))
+        if name not in field_names(data):
+            known = ", ".join(field_names(data))
             raise InputError(f"This result has no field {name!r}. Choose from: {known}.")
         whole = cls(data[name])
         if not colon:
@@ -90,6 +90,10 @@ class Quantity:
         low, high = self.limits(indices)
         size = max(-low, high)
         return ("RdBu_r", (-size, size)) if min(-low, high) > 0.25 * size else ("viridis", (low, high))
+
+
+def field_names(data: xarray.Dataset) -> list[str]:
+    return [str(name) for name, variable in data.data_vars.items() if variable.dims[:2] == ("time", "x")]
 
 
 def with_units(name: str, units: str) -> str:

@@ -30,7 +30,7 @@ class LagrangeCells:
     def __init__(self, grid: Grid) -> None:
         cell, family = grid.mesh.basix_cell(), basix.ElementFamily.P
         nodes = basix.create_element(family, cell, grid.degree, basix.LagrangeVariant.equispaced).points
-        nodes = nodes[perm_vtk(grid.mesh.topology.cell_type, len(nodes))]
+        nodes = nodes[np.argsort(perm_vtk(grid.mesh.topology.cell_type, len(nodes)))]
         self.cell_type = LAGRANGE_CELLS[grid.cell]
         self.sizes = np.full(grid.cell_count, len(nodes))
         self._basis = grid.element.tabulate(0, nodes)[0]
