@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from cdd_fem.case.given import Given
 from cdd_fem.case.settings import setting
 
 
 @dataclass(frozen=True)
 class Initial:
-    kind: Literal["loops", "loop", "straight", "random", "table", "result", "network"] = "loops"
+    kind: Literal["loops", "loop", "straight", "random", "table", "result", "network", "lines"] = "loops"
     density: float | None = setting(None, unit="m^-2", above=0)
     radius: float | None = setting(None, unit="m", above=0)
     center: tuple[float, ...] | None = setting(None, unit="m")
@@ -22,7 +23,16 @@ class Initial:
     placement: Literal["random", "stratified"] = "random"
     path: Path | None = None
     time: float | None = setting(None, unit="s", minimum=0)
+    unit: float | None = setting(None, unit="m", minimum=1e-15, maximum=1)
+    frame: int | None = None
+    lines: Any = None
+    slip: Any = None
     extent: tuple[float, ...] | None = setting(None, unit="m", above=0)
+
+    def __post_init__(self) -> None:
+        for key in ("lines", "slip"):
+            if not isinstance(given := getattr(self, key), Given | None):
+                object.__setattr__(self, key, Given(key, given))
 
 
 class Keys(NamedTuple):
@@ -38,7 +48,8 @@ KINDS = {
     "random": Keys(("radius",), ("density", "count", "seed", "placement", "width")),
     "table": Keys(("path",), ("radius",)),
     "result": Keys(("path",), ("time",)),
-    "network": Keys(("path",), ("width",)),
+    "network": Keys(("path",), ("width", "unit", "frame")),
+    "lines": Keys(("lines",), ("slip", "width")),
 }
 
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
-from cdd_fem.initial.loops import single_loop, uniform_loops
+from cdd_fem.errors import together
+from cdd_fem.initial.site import Site, find_periods
 from cdd_fem.initial.state import InitialState
 
 if TYPE_CHECKING:
@@ -13,9 +15,24 @@ if TYPE_CHECKING:
 
 __all__ = ["InitialState", "initial_state"]
 
-KINDS = {"loops": uniform_loops, "loop": single_loop}
+# Module and function. Only the one in use is imported, which keeps start-up quick.
+_SOURCES = {
+    "loops": ("uniform", "uniform_loops"),
+    "straight": ("uniform", "straight_lines"),
+    "loop": ("loop", "single_loop"),
+    "random": ("discrete", "random_loops"),
+    "network": ("discrete", "from_network"),
+    "lines": ("discrete", "given_lines"),
+    "table": ("table", "from_table"),
+    "result": ("result", "from_result"),
+}
 
 
 def initial_state(case: Case, grid: Grid, system_index: int = 0) -> InitialState:
     """The state that the case's [initial] section gives one slip system on this grid. Collective."""
-    return KINDS[case.initial.kind](case, grid, system_index)
+    site = Site(case, grid, system_index, find_periods(grid))
+    module, function = _SOURCES[case.initial.kind]
+    with together(grid.comm):
+        source = getattr(import_module(f"{__name__}.{module}"), function)(site)
+        slip = source.slip(grid.points)
+    return InitialState(grid, site.system, source, slip)

@@ -1,4 +1,4 @@
-"""Circular glide loops in closed form: a uniform population, and one smeared loop."""
+"""One circular loop convolved with a Gaussian, which leaves it exactly solenoidal."""
 
 from __future__ import annotations
 
@@ -9,63 +9,54 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import chndtr, ive
 
-from cdd_fem.initial.state import Harmonics, InitialState, uniform
+from cdd_fem.initial.state import Field, Harmonics, Source
 
 if TYPE_CHECKING:
-    from cdd_fem.case import Case
     from cdd_fem.crystal import SlipSystem
-    from cdd_fem.mesh import Grid
+    from cdd_fem.initial.site import Site
 
 REACH = 8.5  # standard deviations beyond which a Gaussian is below round-off
 
 
-def uniform_loops(case: Case, grid: Grid, index: int) -> InitialState:
-    """Isotropic loops of one radius; the slip systems share the density equally."""
-    density = case.initial.density / len(case.systems)
-
-    def expand(order: int, smooth: bool) -> Harmonics:
-        c = np.zeros(order + 1)
-        c[0] = density
-        return uniform(grid.weights.shape, c, c / case.initial.radius)
-
-    return InitialState(np.zeros(grid.weights.shape), expand)
-
-
-def single_loop(case: Case, grid: Grid, index: int) -> InitialState:
-    """One loop convolved with a Gaussian, which leaves it exactly solenoidal."""
-    options, system = case.initial, case.systems[index]
-    radius = options.radius
+def single_loop(site: Site) -> Source:
+    case, grid, system = site.case, site.grid, site.system
+    options, radius = case.initial, case.initial.radius
+    assert radius
     width = options.width or max(radius / 5, grid.cell_size)
     center = grid.bounds.mean(axis=0) if options.center is None else np.array(options.center[: grid.dim])
-    extent = options.extent or [np.ptp(grid.bounds, axis=0).max()] * (3 - grid.dim)
+    images = list(_images(site, center, radius + REACH * width))
+    extent = options.extent or [site.size.max()] * (3 - grid.dim)
     loops = 1 / np.prod(extent)  # per length or area of the directions that the domain lacks
     ring = _ring_along_x if grid.dim == 1 else _ring
 
-    def images(order: int) -> tuple[np.ndarray, np.ndarray]:
-        c = np.zeros((*grid.weights.shape, order + 1), complex)
-        area = np.zeros(grid.weights.shape)
-        for image in _images(grid, center, radius + REACH * width):
-            near, c_near, area_near = ring(grid.points - image, system, radius, width, order)
-            c[near] += c_near
-            area[near] += area_near
-        return loops * c, loops * area
+    def smeared(points: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
+        c = np.zeros((*points.shape[:-1], order + 1), complex)
+        area = np.zeros(points.shape[:-1])
+        for image in images:
+            near, c_near, area_near = ring(points - image, system, radius, width, order)
+            c[near] += loops * c_near
+            area[near] += loops * area_near
+        return c, area
 
-    def expand(order: int, smooth: bool) -> Harmonics:
-        c = images(order)[0]
-        return c, c / radius
+    def field(order: int) -> Field:
+        def at(points: np.ndarray) -> Harmonics:
+            c = smeared(points, order)[0]
+            return c, c / radius
 
-    return InitialState(case.material.burgers * images(0)[1], expand)
+        return at
+
+    return Source(field, lambda points: case.material.burgers * smeared(points, 0)[1])
 
 
-def _images(grid: Grid, center: np.ndarray, reach: float) -> Iterator[np.ndarray]:
+def _images(site: Site, center: np.ndarray, reach: float) -> Iterator[np.ndarray]:
     """The periodic copies of a point that lie within `reach` of the domain's bounding box."""
-    periods = np.diag(grid.box.size)[list(grid.box.periodic)] if grid.box else np.zeros((0, grid.dim))
-    dual = np.linalg.pinv(periods)
-    center = center - np.round((center - grid.bounds.mean(axis=0)) @ dual) @ periods
-    span = reach + np.linalg.norm(np.ptp(grid.bounds, axis=0)) / 2
+    grid, shifts = site.grid, site.periods
+    dual = np.linalg.pinv(shifts)
+    center = center - np.round((center - grid.bounds.mean(axis=0)) @ dual) @ shifts
+    span = reach + np.linalg.norm(site.size) / 2
     counts = np.ceil(span * np.linalg.norm(dual, axis=0) + 0.5).astype(int)
     for shift in product(*(range(-count, count + 1) for count in counts)):
-        image = center + np.array(shift) @ periods
+        image = center + np.array(shift) @ shifts
         if np.linalg.norm(image - np.clip(image, *grid.bounds)) < reach:
             yield image
 
