@@ -54,8 +54,8 @@ def assign_boundaries(mesh: Unstructured, boundary: Mapping[str, str]) -> tuple[
         if boundary.get(key) == "periodic" and len(alone := facets[~glued[facets]]):
             raise InputError(
                 f"boundary {quote(key)} is periodic, but {mesh.near(mesh.facet_nodes(alone)[0])} it has no "
-                "periodic partner. Pair the sides in Gmsh (Periodic Curve or Periodic Surface writes "
-                "$Periodic), and do not make the partner open or impenetrable."
+                "periodic partner. Pair the sides with Periodic Curve or Periodic Surface (format 2.2 saves "
+                "$Periodic only for sides in a physical group), and leave the partner periodic."
             )
     _check_cracks(mesh, outer, named["default"])
     kinds[glued] = INTERIOR

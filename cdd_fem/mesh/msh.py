@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from cdd_fem.errors import InputError
+from cdd_fem.mesh.cells import DIMENSION
 
 # Gmsh's element type -> our name, and the file's nodes in Basix's vertex order.
 ELEMENTS = {
@@ -38,12 +39,22 @@ class Block:
 
 
 @dataclass(frozen=True)
+class Link:
+    """An entry of $Periodic. For a transfinite surface Gmsh lists no pairs, only the matrix."""
+
+    dim: int
+    pairs: np.ndarray  # node tags of slave and master
+    matrix: np.ndarray  # from master to slave, 4 x 4 in one row; may be empty
+    master_nodes: np.ndarray
+
+
+@dataclass(frozen=True)
 class MshFile:
     node_tags: np.ndarray
     coordinates: np.ndarray  # (nodes, 3)
     blocks: list[Block]
     names: dict[tuple[int, int], str]  # by dimension and number of the physical group
-    links: list[tuple[int, np.ndarray]]  # a periodic entity's dimension, and node tags (pairs, 2)
+    links: list[Link]
 
 
 class Numbers:
@@ -193,10 +204,14 @@ def _parse_22(sections: dict[str, bytes], order: str | None, names: dict[tuple[i
 
     links = []
     if "Periodic" in sections:
-        numbers = Numbers("Periodic", re.sub(rb"Affine.*", b"", sections["Periodic"]))
+        # The matrix is optional, so its keyword becomes a count that no link can have.
+        numbers = Numbers("Periodic", sections["Periodic"].replace(b"Affine", b"-1"))
         for _ in range(numbers.one("i4")):
-            dim, _, _, pairs = numbers.take("i4", 4).tolist()
-            links.append((dim, numbers.take("i4", 2 * pairs).reshape(-1, 2)))
+            dim, _, master, count = numbers.take("i4", 4).tolist()
+            matrix = numbers.take("f8", 16 if count == -1 else 0)
+            pairs = numbers.take("i4", 2 * (numbers.one("i4") if count == -1 else count)).reshape(-1, 2)
+            nodes = [b.nodes[b.entities == master].ravel() for b in blocks if DIMENSION.get(b.cell) == dim]
+            links.append(Link(dim, pairs, matrix, np.unique(np.concatenate([pairs[:, 1], *nodes]))))
         numbers.finish()
     return MshFile(tags, coordinates, blocks, names, links)
 
@@ -247,10 +262,12 @@ def _parse_41(
 
     numbers = Numbers("Nodes", sections["Nodes"], order)
     node_tags, coordinates = [np.empty(0, np.int64)], [np.empty((0, 3))]
+    nodes_of = {}
     for _ in range(numbers.take(size, 4)[0]):
-        dim, _, parametric = numbers.take("i4", 3).tolist()
+        dim, entity, parametric = numbers.take("i4", 3).tolist()
         count, width = numbers.one(size), 3 + (dim % 4 if parametric else 0)
-        node_tags.append(numbers.take(size, count))
+        nodes_of[dim, entity] = numbers.take(size, count)
+        node_tags.append(nodes_of[dim, entity])
         coordinates.append(numbers.take("f8", count * width).reshape(count, width)[:, :3])
     numbers.finish()
 
@@ -270,8 +287,9 @@ def _parse_41(
     if "Periodic" in sections:
         numbers = Numbers("Periodic", sections["Periodic"], order)
         for _ in range(numbers.one(size)):
-            dim = int(numbers.take("i4", 3)[0])
-            numbers.take("f8", numbers.one(size))  # the nodes tell the shift, with or without this matrix
-            links.append((dim, numbers.take(size, 2 * numbers.one(size)).reshape(-1, 2)))
+            dim, _, master = numbers.take("i4", 3).tolist()
+            matrix = numbers.take("f8", numbers.one(size))
+            pairs = numbers.take(size, 2 * numbers.one(size)).reshape(-1, 2)
+            links.append(Link(dim, pairs, matrix, nodes_of.get((dim, master), pairs[:, 1])))
         numbers.finish()
     return MshFile(np.concatenate(node_tags), np.concatenate(coordinates), blocks, names, links)

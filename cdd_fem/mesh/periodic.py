@@ -44,10 +44,9 @@ def find_seams(mesh: Unstructured) -> tuple[list[Seam], np.ndarray]:
     all_pairs = np.vstack([pairs for _, pairs in mesh.links])
     family, linked = join(len(points), all_pairs), np.unique(all_pairs)
     tree = KDTree(points[linked])
-    sides = [pairs for dim, pairs in mesh.links if dim == points.shape[1] - 1]
 
     seams: list[Seam] = []
-    for pairs in sides:
+    for _, pairs in sorted(mesh.links, key=lambda link: -link[0]):
         shift = np.median(points[pairs[:, 0]] - points[pairs[:, 1]], axis=0)
         shift *= np.sign(shift[(abs(shift) > tolerance).argmax()])  # whichever side is the master
         if any(abs(shift - known).max() <= tolerance for known in [0, *(seam.shift for seam in seams)]):
@@ -65,8 +64,8 @@ def find_seams(mesh: Unstructured) -> tuple[list[Seam], np.ndarray]:
         seams.append(Seam(shift, facets, np.stack([nodes, image[nodes]], axis=-1)[paired]))
 
     unpaired = np.zeros(len(mesh.opposite), bool)
-    for pairs in sides:
-        for side in pairs.T:
+    for dim, pairs in mesh.links:
+        for side in pairs.T if dim == points.shape[1] - 1 else ():
             unpaired[boundary[np.isin(nodes, side).all(axis=1)]] = True
     for seam in seams:
         unpaired[seam.facets] = False

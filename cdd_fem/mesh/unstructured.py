@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from cdd_fem.errors import InputError
 from cdd_fem.mesh.cells import (
@@ -114,7 +115,16 @@ def from_msh(file: MshFile) -> Unstructured:
     regions = {name: np.isin(labels[first], labels[rows]) for name, rows in groups(listed).items()}
     facets = _merge(file, {"tetrahedron": "triangle", "hexahedron": "quadrilateral"}.get(cell, "interval"))
     facet_groups = {name: known(facets.nodes[rows]) for name, rows in groups(facets).items()}
-    links = [(link_dim, pairs) for link_dim, in_file in file.links if len(pairs := known(in_file))]
+    links = []
+    for link in file.links:
+        pairs = known(link.pairs)
+        if len(link.pairs) == 0 and link.matrix.size == 16 and (abs(link.matrix) < MAX_COORDINATE).all():
+            masters = known(link.master_nodes[:, None])[:, 0]
+            images = points[masters] @ link.matrix.reshape(4, 4)[:3, :3].T + link.matrix[3:12:4]
+            pairs = np.column_stack([KDTree(points).query(images)[1], masters])
+        if len(pairs) and link.dim < dim:
+            links.append((link.dim, pairs))
+    points = points[:, :dim].copy()
 
     nodes = _orient(cell, points, nodes, tags, listed.entities[first])
     opposite = _opposite_facets(cell, points, nodes)
@@ -161,7 +171,7 @@ def _points(file: MshFile, used: np.ndarray, dim: int) -> np.ndarray:
             "a 2D mesh must lie in a plane z = const, and this one does not. Turn it into the x-y plane; "
             "if it is the surface of a solid, add a Physical Volume and mesh it with gmsh -3."
         )
-    return points[:, :dim].copy()
+    return points
 
 
 def _orient(
