@@ -116,7 +116,7 @@ class Ensemble:
         return 2 * np.pi * self.loops.loop_density * self.survival
 
     def loss_ratio(self, angle: float) -> tuple[np.ndarray, np.ndarray]:
-        """The mean loss of line length over that of the continuum rate with `angle`, and its standard error."""
+        """The mean loss of line length over the continuum's with `angle`, and its standard error."""
         expected = 1 - self.loops.continuum(self.radii, angle)
         ratios = (1 - self.survival) / np.where(expected > 0, expected, np.nan)
         return ratios.mean(axis=0), ratios.std(axis=0, ddof=1) / np.sqrt(len(ratios))

@@ -24,9 +24,8 @@ class Discrete:
     resolves_angle: ClassVar[bool] = False
     annihilates: ClassVar[bool] = False
 
-    width: float | None = setting(None, unit="m", above=0)  # of the kernel that turns lines into fields
     spacing: float | None = setting(None, unit="m", above=0)  # the most between two markers
-    turning: float = setting(math.radians(15), unit="rad", minimum=1e-3, maximum=0.5)  # likewise
+    turning: float = setting(math.radians(20), unit="rad", minimum=1e-3, maximum=0.5)  # likewise
 
     def field_count(self) -> int:
         return 0

@@ -1,0 +1,190 @@
+"""`ddd`, the discrete reference: closed glide loops in a given velocity field."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from mpi4py import MPI
+
+from cdd_fem.errors import InputError, RunError, together
+from cdd_fem.lines.d2c import line_harmonics, orientation_density, swept_slip
+from cdd_fem.lines.glide import Glide
+from cdd_fem.lines.kernel import Kernel
+from cdd_fem.lines.markers import Loops, markers_on_circle
+from cdd_fem.lines.population import Population
+from cdd_fem.lines.start import check_supported, starting_loops, velocity_box
+from cdd_fem.mesh import make_grid
+from cdd_fem.solver import Orientation, Snapshot, State
+from cdd_fem.systems import combine_systems
+from cdd_fem.velocity import prescribed
+
+if TYPE_CHECKING:
+    from cdd_fem.case import Case
+
+MAX_MARKERS = 20_000_000  # about 6 GB over all ranks
+MARKER_STEPS = 1_000_000  # in one call of `advance`
+MOST_STEPS = 100  # likewise
+TRAVEL_TOLERANCE = 1e-8  # of the distance moved in one step in an unsteady field, in initial radii
+PLACE_BITS = 32  # a marker's key holds its loop, and below that its place in the loop
+_TOO_MANY = f"more than {MAX_MARKERS:,} markers. Use fewer loops, or raise model.spacing or model.turning."
+
+
+class DiscreteSolver:
+    """The ranks take the loops in turn. Loops do not interact, so only sums and fields are exchanged."""
+
+    def __init__(self, case: Case, comm: MPI.Comm) -> None:
+        check_supported(case)
+        self._case, self._comm = case, comm
+        self.grid = grid = make_grid(case, comm)
+        self.time, self.steps = 0.0, 0
+        start = starting_loops(case, grid)
+        self._radius, self._kernel = start.radius, Kernel(grid.bounds, start.width)
+        self._periods, self._probes = velocity_box(case, start)
+        self._count = len(start.centers[0])
+
+        self._populations = []
+        mine = np.arange(comm.rank, self._count, comm.size)
+        with together(comm):
+            for system, centers in zip(case.systems, start.centers, strict=True):
+                glide = Glide(prescribed(case, system), system.plane, self._periods, self._probes)
+                spacing = self._spacing(glide.survey(0.0, 0.0).feature)
+                each = markers_on_circle(start.radius, spacing, case.model.turning)
+                if each * self._count * len(case.systems) > MAX_MARKERS:
+                    raise InputError(f"These loops need {_TOO_MANY}")
+                loops = Loops.circles(mine, start.radius, spacing, case.model.turning)
+                self._populations.append(Population(glide, system.plane, centers, start.weight, loops))
+        self._count_markers()
+        # A uniform population starts without slip, as in the continuum models; single loops bound theirs.
+        self._slip_offset = case.material.burgers * self._means()[3] if case.initial.kind == "loops" else 0.0
+        self.settings: dict[str, Any] = {
+            "loops": self._count * len(case.systems),
+            "extent": list(start.extent),
+            "weight": start.weight * math.prod(start.extent),
+            "width": start.width,
+            "spacing": min(each.loops.spacing for each in self._populations),
+        }
+
+    def advance(self, until: float) -> None:
+        for _ in range(min(MOST_STEPS, 1 + MARKER_STEPS // self._markers)):
+            if self.time >= until:
+                return
+            with together(self._comm):
+                step, spacings = self._pace(until - self.time)
+                for population, spacing in zip(self._populations, spacings, strict=True):
+                    population.step(self.time, step, spacing)
+            self.time = until if step == until - self.time else self.time + step
+            self.steps += 1
+            self._count_markers()
+
+    def slip(self) -> tuple[float, float]:
+        with together(self._comm):
+            rate = sum(each.area_rate(self.time) for each in self._populations)
+        burgers = self._case.material.burgers
+        return self.means()["slip"], burgers * self._comm.allreduce(rate) / self.grid.volume
+
+    def means(self) -> dict[str, float]:
+        signed, geometric, turning, area = self._means()
+        slip = self._case.material.burgers * area - self._slip_offset
+        return {"rho_total": signed, "q_total": turning, "slip": slip, "rho_geometric": geometric}
+
+    def snapshot(self) -> Snapshot:
+        case, points = self._case, self.grid.points
+        # rho(phi) is given for one slip system only, as finely as hdCDD would resolve it.
+        oriented = len(self._populations) == 1
+        order = max(2, case.domain.angles // 2) if oriented else 2
+        by_system = []
+        for population in self._populations:
+            arcs = population.arcs()
+            c, k = line_harmonics(arcs, self._kernel, order, curvature_order=0, comm=self._comm).at(points)
+            slip = swept_slip(arcs, self._kernel, case.material.burgers, comm=self._comm).at(points)
+            by_system.append(
+                {
+                    "rho_total": c[..., 0].real,
+                    "rho_screw": (c[..., 0] + c[..., 2]).real / 2,
+                    "rho_edge": (c[..., 0] - c[..., 2]).real / 2,
+                    "gnd_screw": c[..., 1].real,
+                    "gnd_edge": c[..., 1].imag,
+                    "q_total": k[..., 0].real,
+                    "slip": slip - self._slip_offset / len(self._populations),
+                }
+            )
+        expand = partial(_orientation_density, width=np.pi / order)
+        return Snapshot(
+            self.time,
+            combine_systems(case, self.grid.dim, by_system),
+            Orientation(np.concatenate([c.real, c.imag], axis=-1), expand) if oriented else None,
+            [line for each in self._populations for line in each.polylines()],
+        )
+
+    def state(self) -> State:
+        chains = [each.loops for each in self._populations]
+        keys = [
+            ((system * self._count + loops.owners) << PLACE_BITS) + loops.places
+            for system, loops in enumerate(chains)
+        ]
+        scalars = {"time": self.time, "steps": self.steps, "spacings": [loops.spacing for loops in chains]}
+        return State(np.concatenate(keys), np.vstack([loops.markers.T for loops in chains]), scalars)
+
+    def owns(self, keys: np.ndarray) -> np.ndarray:
+        return (keys >> PLACE_BITS) % self._count % self._comm.size == self._comm.rank
+
+    def restore(self, state: State) -> None:
+        self.time, self.steps = state.scalars["time"], state.scalars["steps"]
+        systems, owners = np.divmod(state.keys >> PLACE_BITS, self._count)
+        for system, population in enumerate(self._populations):
+            population.loops = replace(
+                population.loops,
+                markers=state.rows[systems == system].T.copy(),
+                owners=owners[systems == system],
+                spacing=state.scalars["spacings"][system],
+            )
+        self._count_markers()
+
+    def _spacing(self, feature: float) -> float:
+        """Close enough that nothing in the velocity field slips between two markers."""
+        finest, coarsest = min(self._periods / self._probes), min(self._periods) / 8
+        return float(self._case.model.spacing or min(max(feature, finest), coarsest))
+
+    def _pace(self, remaining: float) -> tuple[float, list[float]]:
+        """A step that divides the remaining time evenly, and the spacing of each system's markers.
+
+        No marker moves by more than half the spacing, or turns by more than a segment may.
+        """
+        turning, span = self._case.model.turning, 0.0
+        while True:
+            surveys = [each.glide.survey(self.time, span) for each in self._populations]
+            spacings = [self._spacing(survey.feature) for survey in surveys]
+            rate = max(
+                max(2 * survey.speed / spacing, survey.shear / turning)
+                for survey, spacing in zip(surveys, spacings, strict=True)
+            )
+            step = remaining / max(1, math.ceil(remaining * rate))
+            if span:
+                error = max(survey.travel_error for survey in surveys)
+                if span <= step and error <= TRAVEL_TOLERANCE * self._radius:
+                    return span, spacings
+                step = span / 2
+            if self.time + step == self.time:
+                raise RunError(
+                    f"The velocity at t = {self.time:.6g} s is too large to follow. Check [velocity]."
+                )
+            span = step
+
+    def _means(self) -> list[float]:
+        totals = self._comm.allreduce(sum(each.totals() for each in self._populations))
+        return (totals / self.grid.volume).tolist()
+
+    def _count_markers(self) -> None:
+        self._markers = self._comm.allreduce(sum(len(each.loops.owners) for each in self._populations))
+        self.unknowns = 3 * self._markers
+        if self._markers > MAX_MARKERS:
+            raise RunError(f"At t = {self.time:.6g} s the lines need {_TOO_MANY}")
+
+
+def _orientation_density(values: np.ndarray, phi: np.ndarray, width: float) -> np.ndarray:
+    real, imaginary = np.split(values, 2, axis=-1)
+    return orientation_density(real + 1j * imaginary, phi, width)
