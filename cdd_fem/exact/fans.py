@@ -1,7 +1,7 @@
 """Integrals over orientation, from fans of rays traced back to the initial loops.
 
-The line through x with direction phi began on a loop centred at X = x_0 - r_0 sin phi_0. With n loop
-centres per volume and slip-plane height, rho cos phi = -n dX/dphi and q = n dX/dx. Both are even about
+The line through x with direction phi began on a loop centred at X = x_0 - r_0 sin phi_0. With n loops
+per volume, rho cos phi = -n dX/dphi and q = n dX/dx. Both are even about
 the edge orientations, so a fan spans -pi/2 to pi/2. It is cut into panels, which are halved until a
 polynomial follows X on each: neighbouring rays may part exponentially.
 """
@@ -21,7 +21,7 @@ NARROWEST = 1e-6
 NODES = chebyshev.chebpts2(DEGREE + 1)
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE)).T
 # Gauss points avoid the panels' ends, where cos phi may vanish.
-POINTS, WEIGHTS = legendre.leggauss(DEGREE + 2)
+POINTS, WEIGHTS = legendre.leggauss(2 * DEGREE + 2)
 TO_VALUES = TO_SERIES @ chebyshev.chebvander(POINTS, DEGREE).T
 TO_SLOPES = TO_SERIES @ chebyshev.chebval(POINTS, chebyshev.chebder(np.eye(DEGREE + 1)))
 
@@ -46,7 +46,7 @@ class Fans:
 
     def advance(self, duration: float) -> None:
         """Rays added later repeat the steps of the others, provided all durations are the same."""
-        steps = math.ceil(duration / self.medium.step - 1e-9) + (0 < duration < 1e-6 * self.medium.step)
+        steps = math.ceil(duration / self.medium.step)
         self.time, self.steps = self.time + duration, self.steps + steps
         fresh, kept = self._trace(self.panels, duration, steps), []
         while (rough := self._rough(fresh)).any():

@@ -39,10 +39,12 @@ class Medium:
         offset[-1] = offset[0]
         self._offset = CubicSpline(xi, offset, bc_type="periodic")
 
-        table = self.position(np.linspace(0, self.crossing, SAMPLES + 1))
+        self.station_count = _resolving_count(self.speed(self.position(self.stations(SAMPLES))))
+        table = self.position(self.stations(1 << (256 * self.station_count).bit_length()))
         force = -(self.speed(table) ** 2) * self.speed(table, 1)
-        self._force, self._force_step = force[:-1], np.diff(force)
-        self.station_count = _resolving_count(self.speed(table[:-1]))
+        # Offset the bias of linear interpolation, which would otherwise limit the rays' accuracy.
+        self._force = force - (np.roll(force, 1) - 2 * force + np.roll(force, -1)) / 12
+        self._force_step = np.roll(self._force, -1) - self._force
         self.step = self._accurate_step()
 
     def position(self, xi: np.ndarray) -> np.ndarray:
@@ -64,7 +66,7 @@ class Medium:
         """Where rays were `duration` earlier, and their sin phi then."""
         if steps == 0:
             return xi, sine
-        step, to_index = -self.sign * duration / steps, SAMPLES / self.crossing
+        step, to_index = -self.sign * duration / steps, len(self._force) / self.crossing
         # In table intervals and steps. The last kick of a step and the first of the next are one.
         place, pace = xi.ravel() * to_index, sine.ravel() * (step * to_index)
         strength = p.ravel() ** 2 * (step**2 * to_index)
@@ -76,7 +78,7 @@ class Medium:
                 at += drift * by
                 below = np.floor(at)
                 index = below.astype(np.intp)
-                index &= SAMPLES - 1
+                index &= len(self._force) - 1
                 force = at - below
                 force *= self._force_step.take(index)
                 force += self._force.take(index)
@@ -89,7 +91,7 @@ class Medium:
         xi, phi = np.meshgrid(self.stations(self.station_count), np.linspace(0, np.pi / 2, 6)[:-1])
         p = np.cos(phi) / self.speed(self.position(xi))
         step = self.crossing / 32
-        for _ in range(60):
+        while step > 0.02 * self.crossing / self.station_count:
             start, sine = self.trace(xi, np.sin(phi), p, 8 * step, 8)
             error = sine**2 + (p * self.speed(self.position(start))) ** 2 - 1
             if np.quantile(np.abs(error), 0.98) < ENERGY_TOLERANCE:

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from cdd_fem.errors import InputError
 from cdd_fem.maxent import newton
 from cdd_fem.maxent.family import MaxEnt
-from cdd_fem.maxent.realisable import as_rows, least_eigenvalue, node_count, shrinkage
+from cdd_fem.maxent.realisable import as_rows, is_finite, least_eigenvalue, node_count, shrinkage
 
 FLOOR = 0.01  # closer to the rim, peaks sharpen and the solver needs more nodes and iterations
 
@@ -16,8 +16,11 @@ def next_harmonic(harmonics: ArrayLike, memory: np.ndarray | None = None) -> np.
 
     `memory` is a complex array of the same shape, zero at first, that carries the solution from one
     call to the next. It saves most of the iterations and changes the result by round-off only.
+    A point that is not finite gives NaN, so that a run that diverges can report its own cause.
     """
-    rows, shape = as_rows(harmonics, "harmonics")
+    rows, shape = as_rows(harmonics, "harmonics", finite=False)
+    sound = is_finite(rows).all(axis=1)
+    rows[~sound] = 0
     order = rows.shape[1]
     if memory is not None and (memory.shape != (*shape, order) or memory.dtype != complex):
         raise InputError("The memory must be a complex array with the shape of the harmonics.")
@@ -30,7 +33,7 @@ def next_harmonic(harmonics: ArrayLike, memory: np.ndarray | None = None) -> np.
         memory[...] = exponent.reshape(memory.shape)
     following = newton.integrate(exponent, order + 1, nodes)[1][:, order]
     # Take the added isotropic part out again, as far as the rim.
-    return (following * (shrinkage(least, 0.0) / factor)).reshape(shape)
+    return np.where(sound, following * (shrinkage(least, 0.0) / factor), np.nan).reshape(shape)
 
 
 def distribution(harmonics: ArrayLike, phi: ArrayLike) -> np.ndarray:

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from cdd_fem.errors import InputError
 
 
-def as_rows(values: ArrayLike, name: str, dtype: type = complex) -> tuple[np.ndarray, tuple[int, ...]]:
+def as_rows(
+    values: ArrayLike, name: str, dtype: type = complex, finite: bool = True
+) -> tuple[np.ndarray, tuple[int, ...]]:
     """Checked input as a contiguous (points, N) array, and the shape of its points."""
     try:
         array: np.ndarray = np.asarray(values).astype(dtype, casting="same_kind")
@@ -20,9 +22,14 @@ def as_rows(values: ArrayLike, name: str, dtype: type = complex) -> tuple[np.nda
         raise InputError(f"The {name} must be an array of {dtype.__name__} numbers.") from error
     if array.ndim == 0 or array.shape[-1] == 0:
         raise InputError(f"The {name} need a last axis that runs over the orders 1 to N.")
-    if not (np.abs(array) < 1e150).all():
+    if finite and not is_finite(array).all():
         raise InputError(f"The {name} must be finite. Was a density of zero divided by?")
     return np.ascontiguousarray(array.reshape(-1, array.shape[-1])), array.shape[:-1]
+
+
+def is_finite(values: np.ndarray) -> np.ndarray:
+    """With room to spare, so that sums and eigenvalues do not overflow."""
+    return np.abs(values) < 1e290
 
 
 def least_eigenvalue(harmonics: np.ndarray) -> np.ndarray:
