@@ -19,6 +19,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_LEGACY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _CONTAINERS = {
     b"PK\x03\x04": "a spreadsheet or zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel or Word file",
@@ -61,8 +62,8 @@ def _decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         if encoding is not None:
             raise InputError(f"{path} is not valid {encoding} text; save it as UTF-8") from None
-        # The sign that matters, µ, is the same byte in the Windows, Latin-1 and Mac code pages.
-        text = data.decode("cp1252", errors="replace")
+        # A legacy code page, perhaps only in part. The sign that matters, µ, is one byte in all Western ones.
+        text = data.decode("utf-8", "surrogateescape").translate(_LEGACY_BYTES)
     if "\0" in text:
         raise InputError(f"{path} holds binary data, not text; save it as plain text (UTF-8)")
     return text

@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from cdd_fem.errors import InputError
 from cdd_fem.text import quote
@@ -51,43 +52,50 @@ def find_delimiter(lines: Sequence[str]) -> str:
     return max(DELIMITERS, key=merit)
 
 
-class Numbers:
-    """Reads the numbers of one table, and holds them to one decimal mark."""
-
-    def __init__(self, delimiter: str) -> None:
-        self._expected = "," if delimiter == ";" else "."
-        self._examples: dict[str, str] = {}
-        self._doubtful: str | None = None
-        self._settled = False
-
-    def read(self, cell: str, line: int) -> float:
-        plain = _PLAIN.fullmatch(cell)
-        if plain:
-            mark, digits = plain["mark"] or plain["lead"], cell
-        elif grouped := _GROUPED.fullmatch(cell):
-            mark, digits = grouped["mark"], cell.replace(grouped["group"], "")
-        else:
-            raise InputError(f"line {line}: {quote(cell)} is not a finite number")
-        if mark and not (self._settled and mark in self._examples):
-            example = f"{quote(cell)} in line {line}"
-            self._examples.setdefault(mark, example)
-            if len(self._examples) > 1:
-                raise InputError(
-                    f"decimal points ({self._examples['.']}) are mixed with commas ({self._examples[',']}); "
-                    "use one decimal mark, and no thousands separators"
-                )
-            if mark != self._expected and _THOUSANDS_OR_DECIMAL.fullmatch(cell):
-                self._doubtful = self._doubtful or example
-            else:
-                self._settled = True
-        value = float(digits.replace(",", ".").lower().replace("d", "e"))
-        if abs(value) > 1e100:
-            raise InputError(f"line {line}: {quote(cell)} is too large")
-        return value
-
-    def finish(self) -> None:
-        if self._doubtful and not self._settled:
+def read_numbers(columns: Sequence[Mapping[int, str]], delimiter: str) -> list[list[float]]:
+    """The values of columns of cells by line. One decimal mark must hold throughout each column."""
+    numbers = [[_number(cell, line) for line, cell in column.items()] for column in columns]
+    certain = {number.mark for column in numbers for number in column if not number.doubtful} - {None}
+    # What 1,234 or 1.234 means follows from the other numbers, or else from the delimiter.
+    decimal_marks = certain or {"," if delimiter == ";" else "."}
+    for column in numbers:
+        examples = {number.mark: number for number in reversed(column) if number.mark}
+        if len(examples) > 1:
             raise InputError(
-                f"{self._doubtful} is ambiguous: its mark may set off decimals or thousands; "
-                "save the table with commas between columns, decimal points and no thousands separators"
+                f"decimal points ({examples['.']}) are mixed with commas ({examples[',']}); "
+                "use one decimal mark, and no thousands separators"
             )
+        marked = [number for number in column if number.mark]
+        if marked and all(number.doubtful for number in marked):
+            whole = max((abs(number.value) for number in column if not number.mark), default=0)
+            out_of_line = 10 * max(abs(number.value) for number in marked) < whole < 1000  # 950, 1.050
+            if out_of_line or marked[0].mark not in decimal_marks:
+                raise InputError(
+                    f"{marked[0]} is ambiguous: its mark may set off decimals or thousands; save the table "
+                    "without thousands separators, and with more or fewer than three decimals"
+                )
+    return [[number.value for number in column] for column in numbers]
+
+
+class _Number(NamedTuple):
+    value: float
+    mark: str | None
+    doubtful: bool
+    cell: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{quote(self.cell)} in line {self.line}"
+
+
+def _number(cell: str, line: int) -> _Number:
+    if plain := _PLAIN.fullmatch(cell):
+        mark, digits = plain["mark"] or plain["lead"], cell
+    elif grouped := _GROUPED.fullmatch(cell):
+        mark, digits = grouped["mark"], cell.replace(grouped["group"], "")
+    else:
+        raise InputError(f"line {line}: {quote(cell)} is not a finite number")
+    value = float(digits.replace(",", ".").lower().replace("d", "e"))
+    if abs(value) > 1e100:
+        raise InputError(f"line {line}: {quote(cell)} is too large")
+    return _Number(value, mark, bool(_THOUSANDS_OR_DECIMAL.fullmatch(cell)), cell, line)

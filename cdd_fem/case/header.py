@@ -15,7 +15,7 @@ _SYNONYMS = {
     **dict.fromkeys(["velocity", "speed", "vel", "v_x", "velocity_v"], "v"),
     **dict.fromkeys(["rho", "density"], "rho_total"),
 }
-_OTHER_AXES = ("t", "time", "y", "z")
+_OTHER_QUANTITIES = ("t", "time", "y", "z", "stress", "tau")
 
 
 class Column(NamedTuple):
@@ -43,8 +43,12 @@ def find_columns(
     spare = [position for position in filled if position not in found.values()]
     if len(filled) == 2 and (len(units) == 2 or not labels):
         found |= dict(zip(missing, spare, strict=False))
-        if labels and labels[found["x"]].name in _OTHER_AXES:
-            raise InputError(f"the table must be over x, not over {labels[found['x']].name}")
+        for name in missing[: len(spare)] if labels else ():
+            label = labels[found[name]]
+            if label.name in _OTHER_QUANTITIES or (
+                name == "x" and found[name] > filled[0] and not label.unit
+            ):
+                raise InputError(f"expected a column {name}, but the header has {quote(label.name)}")
     elif not labels:
         raise InputError(
             f"there are {len(filled)} columns and no header that names them all; add one, such as "
@@ -83,7 +87,7 @@ def _find_header(
         if unit_row and all(map(is_unit, unit_row.values())) and not units.keys() & unit_row.values():
             labels = {i: _Label(label.name, label.unit or unit_row[i] or None) for i, label in labels.items()}
         merit = sum(2 * (label.name in units) + (label.unit is not None) for label in labels.values())
-        merit += any(label.name in _OTHER_AXES for label in labels.values())
+        merit += any(label.name in _OTHER_QUANTITIES for label in labels.values())
         if merit >= max(best_merit, 1):
             best, best_merit = labels, merit
     return best
@@ -98,6 +102,10 @@ def _align(line: str, delimiter: str, filled: Sequence[int]) -> dict[int, str] |
         written = [cell for cell in cells if cell]
         if any(map(is_number, cells)):
             continue
+        if each == " " and len(cells) == 2 * len(filled) and all(map(is_unit, cells[1::2])):  # x um v m/s
+            written = [f"{name} ({unit})" for name, unit in zip(cells[::2], cells[1::2], strict=True)]
+        if each != delimiter and not any(re.match(r"x(?![a-z])|.*[(\[]", cell.lower()) for cell in written):
+            continue  # a title with as many words as there are columns
         if len(written) == len(filled):
             return dict(zip(filled, written, strict=True))
         if each != " " and len(cells) > filled[-1] and len(written) > 1:
@@ -123,13 +131,13 @@ def _label(cell: str, units: Mapping[str, str]) -> _Label:
         name = re.sub(r"[\W_]+", "_", text.lower()).strip("_")
         return name if name in units else _SYNONYMS.get(name, name)
 
-    cell = re.sub(r"(?<=\w)\(x\)", "", cell[:200]).strip()
+    cell = re.sub(r"(?<=\w)\(x\)", "", cell[:200].lower() if cell.isupper() else cell[:200]).strip()
     if canonical(cell) in units:
         return _Label(canonical(cell), None)
     marked = re.fullmatch(r"([^(\[{/]+?)\s*(?:/|\sin\s|(?=[(\[{]))\s*(.+)", cell)
     for gap in re.finditer(r"[\s_,]+", marked[1] if marked else cell):  # x_um, v m/s, v_m_per_s
         name, rest = canonical(cell[: gap.start()]), cell[gap.end() :]
-        spellings = (re.sub(r"_?per_", "/", rest).replace("_", " "), rest.replace("_", "/"))
+        spellings = (re.sub(r"_?per_", "/", rest).replace("_", " "), re.sub(r"_|(?<=m)p?(?=s$)", "/", rest))
         for unit in spellings if name in units else ():
             with suppress(InputError):
                 unit_factor(unit, units[name])

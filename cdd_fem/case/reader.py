@@ -188,10 +188,10 @@ def choose(given: Any, choices: Iterable[Any]) -> Any:
 
 
 def _number(given: Any, whole: bool, rule: Rule) -> float:
+    if hasattr(given, "magnitude"):  # a Pint quantity
+        given = f"{given.magnitude} {given.units:~C}"
     if isinstance(given, bool) or not isinstance(given, Real | str):
-        if not hasattr(given, "magnitude"):
-            raise InputError(f"expected {'a whole number' if whole else 'a number'}, not {quote(given)}")
-        given = f"{given.magnitude} {given.units:~C}"  # a Pint quantity
+        raise InputError(f"expected {'a whole number' if whole else 'a number'}, not {quote(given)}")
     value: Any = to_si(given, rule.unit) if isinstance(given, str) else given
     if isinstance(value, Integral) and abs(int(value)) >= 2**63:
         raise InputError(f"{quote(given)} is too large")

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cdd_fem.case.cells import Numbers, find_delimiter, is_number, split
+from cdd_fem.case.cells import find_delimiter, is_number, read_numbers, split
 from cdd_fem.case.header import find_columns
 from cdd_fem.errors import InputError
 from cdd_fem.text import quote, read_text
@@ -19,6 +20,7 @@ MIN_ROWS_INSIDE = 4  # of a table that reaches far beyond the domain
 
 _COMMENT = re.compile(r"\s*\"?(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)+")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u200b": None})
+_TYPOGRAPHY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ def _parse(text: str, units: Mapping[str, str]) -> dict[str, np.ndarray]:
     content = {n: line.partition(" #")[0] for n, line in lines.items() if not _COMMENT.match(line)}
     delimiter = find_delimiter([line for line in content.values() if line.strip()])
     rows = {n: cells for n, line in content.items() if (cells := split(line, delimiter))}
-    rows = _numeric_block(rows, delimiter)
+    rows = _numeric_block(rows)
     first = next(iter(rows))
     above = [
         _COMMENT.sub("", line, 1) if n not in content else line for n, line in lines.items() if n < first
@@ -107,41 +109,38 @@ def _parse(text: str, units: Mapping[str, str]) -> dict[str, np.ndarray]:
     _check_widths(rows, delimiter)
     columns = find_columns([line for line in above if line.strip()], delimiter, filled, units)
 
-    numbers = Numbers(delimiter)
-    values = np.empty((len(rows), len(columns)))
-    for row, (line, cells) in enumerate(rows.items()):
-        for index, (name, column) in enumerate(columns.items()):
-            if column.position >= len(cells) or not cells[column.position]:
+    for name, (position, _) in columns.items():
+        for line, cells in rows.items():
+            if position >= len(cells) or not cells[position]:
                 raise InputError(f"line {line} has no value of {name}: {quote(lines[line])}")
-            values[row, index] = numbers.read(cells[column.position], line) * column.factor
-    numbers.finish()
+    wanted = [{line: cells[position] for line, cells in rows.items()} for position, _ in columns.values()]
+    values = np.transpose(read_numbers(wanted, delimiter)) * [factor for _, factor in columns.values()]
     return dict(zip(columns, _in_order(values, list(columns).index("x"), list(rows)).T, strict=True))
 
 
-def _numeric_block(rows: dict[int, list[str]], delimiter: str) -> dict[int, list[str]]:
-    """The rows from the first of numbers to the last. A damaged row is kept, to be refused by its line."""
+def _numeric_block(rows: dict[int, list[str]]) -> dict[int, list[str]]:
+    """The rows from the first of numbers to the last, without titles and footers."""
+    # A title may hold numbers too, but not in the places where most rows do.
+    places = {n: tuple(i for i, cell in enumerate(cells) if is_number(cell)) for n, cells in rows.items()}
+    patterns = Counter(found for found in reversed(places.values()) if len(found) >= 2)
+    if not patterns:
+        raise InputError("found no rows of two or more numbers between commas, semicolons, tabs or spaces")
+    usual = patterns.most_common(1)[0][0]
+    data = [n for n, found in places.items() if found == usual or 2 <= len(found) == len(rows[n])]
+    first, last, width = data[0], data[-1], len(rows[data[0]])
 
-    def is_data(cells: list[str]) -> bool:
-        written = [cell for cell in cells if cell]
-        if delimiter == " ":  # a title may hold numbers too
-            return 2 * sum(map(is_number, written)) > len(written) > 1 or all(map(is_damaged, written[:2]))
-        return sum(map(is_number, written)) >= 2 or (len(cells) > 1 and all(map(is_damaged, written[:2])))
+    def is_damaged(line: int) -> bool:
+        """Such a row is kept, to be refused by its line, or it would pass for a title or a footer."""
+        if line not in rows:
+            return False
+        text = "".join(rows[line])
+        figures = re.search(r"\d", text) and not re.search(r"[^\W\deE]", text)
+        return bool(figures or places[line]) and len(rows[line]) <= width
 
-    def is_damaged(cell: str) -> bool:
-        return bool(re.match(r"[-+]?[.,]?\d", cell)) or is_number(cell)
-
-    lines = list(rows)
-    first = next((n for n in lines if len(rows[n]) > 1 and is_data(rows[n])), None)
-    if first is None:
-        raise InputError(
-            "found no rows of two or more numbers, set apart by commas, semicolons, tabs or spaces"
-        )
-    last = next(n for n in reversed(lines) if is_data(rows[n]) or is_number(rows[n][0]))
-    # A first or last row with one bad cell would otherwise pass for a title or a footer.
-    first, last = (
-        n if n in rows and len(rows[n]) == len(rows[end]) and is_number(rows[n][0]) else end
-        for n, end in ((first - 1, first), (last + 1, last))
-    )
+    while is_damaged(first - 1):
+        first -= 1
+    while is_damaged(last + 1):
+        last += 1
     return {n: cells for n, cells in rows.items() if first <= n <= last}
 
 
