@@ -1,6 +1,6 @@
-"""A solver whose results are known in closed form, for testing the loop and the files apart from the physics.
+"""A solver with closed-form results, for testing the loop and the files apart from the physics.
 
-It integrates d(slip)/dt = rate(t) by Simpson's rule, and its fields are polynomials that the grid holds exactly.
+It integrates d(slip)/dt = rate(t) by Simpson's rule. Its fields are polynomials that the grid holds exactly.
 """
 
 import dataclasses
