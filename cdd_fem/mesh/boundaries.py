@@ -83,7 +83,7 @@ def _sides(mesh: Unstructured, outer: np.ndarray) -> dict[str, np.ndarray]:
     """Return the facets on each side of the bounding box that has any, under a box's keys."""
     corners = mesh.points[mesh.facet_nodes(outer)]
     tolerance = FLAT * np.ptp(mesh.points, axis=0).max()
-    sides = {}
+    sides: dict[str, np.ndarray] = {}
     for axis, name in enumerate(AXES[: mesh.points.shape[1]]):
         along = corners[..., axis]
         low, high = ((abs(along - end) <= tolerance).all(axis=1) for end in (along.min(), along.max()))

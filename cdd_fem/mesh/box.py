@@ -135,7 +135,7 @@ def box_share(box: Box, cell: str, blocks: np.ndarray, rank: int) -> Share:
     start, stop = blocks[rank]
     owned = cells_between(start, stop, np.arange(len(pieces)))
     layers = [np.empty(0, np.int64)]
-    for axis in np.flatnonzero(stop - start < counts):
+    for axis in np.flatnonzero(stop - start < counts).tolist():
         for end, index in ((1, start[axis] - 1), (0, stop[axis])):
             if box.periodic[axis] or 0 <= index < counts[axis]:
                 low, high = start.copy(), stop.copy()

@@ -63,7 +63,7 @@ class Numbers:
     def __init__(self, section: str, body: bytes, byte_order: str | None = None) -> None:
         self.section, self.byte_order, self.position = section, byte_order, 0
         if byte_order:
-            self.data = np.frombuffer(body, np.uint8)
+            self.data: np.ndarray = np.frombuffer(body, np.uint8)
             return
         with warnings.catch_warnings(action="error"):
             try:
@@ -210,8 +210,8 @@ def _parse_22(sections: dict[str, bytes], order: str | None, names: dict[tuple[i
             dim, _, master, count = numbers.take("i4", 4).tolist()
             matrix = numbers.take("f8", 16 if count == -1 else 0)
             pairs = numbers.take("i4", 2 * (numbers.one("i4") if count == -1 else count)).reshape(-1, 2)
-            nodes = [b.nodes[b.entities == master].ravel() for b in blocks if DIMENSION.get(b.cell) == dim]
-            links.append(Link(dim, pairs, matrix, np.unique(np.concatenate([pairs[:, 1], *nodes]))))
+            own = [b.nodes[b.entities == master].ravel() for b in blocks if DIMENSION.get(b.cell) == dim]
+            links.append(Link(dim, pairs, matrix, np.unique(np.concatenate([pairs[:, 1], *own]))))
         numbers.finish()
     return MshFile(tags, coordinates, blocks, names, links)
 

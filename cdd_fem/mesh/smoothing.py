@@ -42,24 +42,29 @@ def wall_taper(grid: Grid, width: float) -> tuple[np.ndarray, np.ndarray]:
     return _bounded(grid, 1 - (1 - depth) ** 2)
 
 
+def _degree(grid: Grid) -> int:
+    # In 3D the matrix of a higher degree would need more memory than the whole run.
+    return min(grid.degree, 2) if grid.dim == 3 else grid.degree
+
+
 def _exponents(grid: Grid) -> np.ndarray:
-    """Return the powers of the reference coordinates that span the grid's polynomials."""
-    powers = np.array(list(itertools.product(range(grid.degree + 1), repeat=grid.dim)))
-    return powers if grid.cell in cells.TENSOR_CELLS else powers[powers.sum(axis=1) <= grid.degree]
+    """Return the powers of the reference coordinates that span a cell's polynomials."""
+    powers = np.array(list(itertools.product(range(_degree(grid) + 1), repeat=grid.dim)))
+    return powers if grid.cell in cells.TENSOR_CELLS else powers[powers.sum(axis=1) <= _degree(grid)]
 
 
 def _lattice(grid: Grid) -> np.ndarray:
     """Return evenly spaced reference points. Neighbours share those on their common facet."""
-    return _exponents(grid) / grid.degree
+    return _exponents(grid) / _degree(grid)
 
 
 def _bernstein(grid: Grid, reference: np.ndarray) -> np.ndarray:
     """Return the Bernstein polynomials at reference points, (points, polynomials)."""
     powers, x = _exponents(grid), reference[:, None]
     if grid.cell in cells.TENSOR_CELLS:
-        rest, rest_powers = 1 - x, grid.degree - powers
+        rest, rest_powers = 1 - x, _degree(grid) - powers
     else:
-        rest, rest_powers = 1 - x.sum(-1, keepdims=True), grid.degree - powers.sum(-1, keepdims=True)
+        rest, rest_powers = 1 - x.sum(-1, keepdims=True), _degree(grid) - powers.sum(-1, keepdims=True)
     terms = (x**powers / factorial(powers)).prod(-1) * (rest**rest_powers / factorial(rest_powers)).prod(-1)
     return terms / terms.sum(axis=1, keepdims=True)
 
@@ -80,20 +85,19 @@ def _bounded(grid: Grid, on_lattice: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return nodal, (slopes[..., None, :] @ np.linalg.inv(jacobians))[..., 0, :]
 
 
-def _squared_widths(grid: Grid, width: float, degree: int) -> np.ndarray:
+def _squared_widths(grid: Grid, width: float) -> np.ndarray:
     """Return width^2 as a tensor for each cell, raised in directions where the cell cannot resolve it."""
     middle = cells.middle(grid.cell)
     axes, lengths, _ = np.linalg.svd(
         cells.jacobians(grid.cell, grid.vertices[: grid.cell_count], middle)[:, 0]
     )
-    widths = np.maximum(width, lengths / (2 * degree))
+    widths = np.maximum(width, lengths / (2 * _degree(grid)))
     return (axes * widths[:, None] ** 2) @ axes.swapaxes(1, 2)
 
 
 def _screened_poisson(grid: Grid, data: np.ndarray, width: float, zero_on_walls: bool) -> np.ndarray:
     """Return the solution at each owned cell's `_lattice`."""
-    # In 3D the matrix of a higher degree would need more memory than the whole run.
-    degree = min(grid.degree, 2) if grid.dim == 3 else grid.degree
+    degree = _degree(grid)
     space = fem.functionspace(grid.mesh, ("Lagrange", degree))
 
     def per_cell(values: np.ndarray) -> fem.Function:
@@ -105,7 +109,7 @@ def _screened_poisson(grid: Grid, data: np.ndarray, width: float, zero_on_walls:
     u, test = ufl.TrialFunction(space), ufl.TestFunction(space)
     # Entries of order one, so that no absolute threshold in PETSc mistakes them for zero.
     scale = fem.Constant(grid.mesh, grid.cell_size**-grid.dim)
-    flux = per_cell(_squared_widths(grid, width, degree)) * ufl.grad(u)
+    flux = per_cell(_squared_widths(grid, width)) * ufl.grad(u)
     dx = ufl.dx(degree=2 * degree)
     walls = []
     if zero_on_walls:
