@@ -44,8 +44,9 @@ def slip_system(
         raise InputError(
             f"the direction must be perpendicular to the normal, but they are {angle:.4g} deg apart"
         )
-    d = d - (n @ d) * n
-    d /= np.linalg.norm(d)
+    if abs(n @ d) > 1e-15:
+        d = d - (n @ d) * n
+        d /= np.linalg.norm(d)
     if axis is None:
         return SlipSystem(n, d)
     load = _unit(axis, "axis")

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from itertools import combinations, pairwise
 
+import numpy as np
+
 from cdd_fem.case.case import Case
 from cdd_fem.case.initial import KINDS
 from cdd_fem.case.outline import Outline, outline_of
@@ -19,14 +21,10 @@ AXES = "xyz"
 def check_case(case: Case, models: Mapping[str, type], mistakes: Mistakes) -> None:
     """All that can be told without reading a mesh."""
     _check_domain(case, mistakes)
-    box = (
-        outline_of(case)
-        if case.domain.size and not case.domain.mesh and mistakes.sound("domain", "boundary")
-        else None
-    )
+    is_box = case.domain.mesh is None and mistakes.sound("domain", "boundary")
     _check_slip(case, mistakes)
     _check_velocity(case, mistakes)
-    check_outline(case, box, mistakes)
+    check_outline(case, outline_of(case) if is_box else None, mistakes)
     _check_initial(case, mistakes)
     _check_output(case, mistakes)
     if case.model is not None:
@@ -98,6 +96,9 @@ def _check_velocity(case: Case, mistakes: Mistakes) -> None:
     velocity = case.velocity
     if mistakes.sound("velocity") and not any(getattr(velocity, source) for source in VELOCITY_SOURCES):
         mistakes.add("velocity", "missing; give one of expression, table, stress or groups")
+    obstacles = velocity.obstacles
+    if obstacles is not None and not obstacles.variables and obstacles(np.zeros(1))[0] < 0:
+        mistakes.add("velocity.obstacles", "is a density, and must not be negative")
     if velocity.groups and case.domain.size:
         mistakes.add("velocity.groups", "a box has no physical groups; give an expression, or a Gmsh mesh")
 
@@ -159,6 +160,14 @@ def check_outline(case: Case, outline: Outline | None, mistakes: Mistakes) -> No
             table_profile(case, outline)
         elif velocity.table is not None:
             read_table(velocity.table, TABLE_COLUMNS)
+    if case.initial.kind == "table" and case.initial.path is not None:
+        from cdd_fem.initial.table import UNITS
+
+        with mistakes.at("initial.path"):
+            table = read_table(case.initial.path, UNITS)
+            if outline is not None:
+                low, high = outline.bounds[:, 0]
+                table.profile("x", low, high, bool(outline.periods[0]))  # it must cover the domain
     if velocity.groups and case.domain.mesh and outline is not None:
         with mistakes.at("velocity.groups"):
             members(list(velocity.groups), outline.regions, outline.cell_count)

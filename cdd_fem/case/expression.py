@@ -46,8 +46,8 @@ class Expression:
     def __init__(self, text: str, parts: Mapping[str, "Expression | float"] | None = None) -> None:
         self.text = text
         compiler = _Compiler(parts or {})
-        self._result = compiler.visit(_parse(text), 0)
-        self._steps = list(compiler.steps)
+        self.result = compiler.visit(_parse(text), 0)
+        self.steps = list(compiler.steps)
         self.variables = frozenset(name for name in VARIABLES if Step(name) in compiler.steps)
         if not self.variables and not np.isfinite(self(np.zeros(3))[0]):
             raise InputError(f"the value of {quote(text)} is not finite")
@@ -71,13 +71,13 @@ class Expression:
         Coordinates that the points lack are zero.
         """
         timed: set[int] = set()
-        for index, step in enumerate(self._steps):
+        for index, step in enumerate(self.steps):
             if step.operation == "t" or timed.intersection(step.arguments):
                 timed.add(index)
-        fixed = [index for index in range(len(self._steps)) if index not in timed]
+        fixed = [index for index in range(len(self.steps)) if index not in timed]
         # What each step is the last to need is dropped, so a long formula takes little memory.
-        last_use = {i: index for index in [*fixed, *sorted(timed)] for i in self._steps[index].arguments}
-        last_use.pop(self._result, None)
+        last_use = {i: index for index in [*fixed, *sorted(timed)] for i in self.steps[index].arguments}
+        last_use.pop(self.result, None)
         inputs = {name: Dual(np.float64(0), {}) for name in "xyz"}
         for axis in range(points.shape[-1]):
             inputs["xyz"[axis]] = Dual(np.array(points[..., axis], dtype=float), {axis: np.float64(1)})
@@ -85,7 +85,7 @@ class Expression:
         def run(indices: list[int], known: dict[int, Dual], inputs: dict[str, Dual]) -> dict[int, Dual]:
             with np.errstate(all="ignore"):
                 for index in indices:
-                    operation, arguments = self._steps[index]
+                    operation, arguments = self.steps[index]
                     if not isinstance(operation, str):
                         known[index] = Dual(np.float64(operation), {})
                     elif not arguments:
@@ -101,7 +101,7 @@ class Expression:
         cached, remaining, shape = run(fixed, {}, inputs), sorted(timed), points.shape
 
         def at(t: float) -> tuple[np.ndarray, np.ndarray]:
-            result = run(remaining, dict(cached), {"t": Dual(np.float64(t), {})})[self._result]
+            result = run(remaining, dict(cached), {"t": Dual(np.float64(t), {})})[self.result]
             gradient = np.empty(shape)
             for axis in range(shape[-1]):
                 gradient[..., axis] = result.slopes.get(axis, 0.0)
@@ -198,7 +198,12 @@ class _Compiler:
         if name not in self.names:
             raise InputError(f"unknown name {quote(name)}; {suggest(name, [*VARIABLES, *self.names])}")
         part = self.names[name]
-        return self.visit(_parse(part.text), 0) if isinstance(part, Expression) else self.add(float(part))
+        if not isinstance(part, Expression):
+            return self.add(float(part))
+        moved: list[int] = []
+        for operation, arguments in part.steps:
+            moved.append(self.add(operation, *(moved[i] for i in arguments)))
+        return moved[part.result]
 
     def call(self, name: str, arguments: Callable[[], list[int]]) -> int:
         operation = _SYNONYMS.get(name, name)

@@ -132,7 +132,7 @@ def _label(cell: str, units: Mapping[str, str]) -> _Label:
         return name if name in units else _SYNONYMS.get(name, name)
 
     cell = re.sub(r"(?<=\w)\(x\)", "", cell[:200].lower() if cell.isupper() else cell[:200]).strip()
-    if canonical(cell) in units:
+    if canonical(cell) in units and "%" not in cell:
         return _Label(canonical(cell), None)
     marked = re.fullmatch(r"([^(\[{/]+?)\s*(?:/|\sin\s|(?=[(\[{]))\s*(.+)", cell)
     for gap in re.finditer(r"[\s_,]+", marked[1] if marked else cell):  # x_um, v m/s, v_m_per_s

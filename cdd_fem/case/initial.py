@@ -20,7 +20,7 @@ class Initial:
     spread: float | None = setting(None, unit="rad", minimum=0, maximum=3.15)
     count: int | None = setting(None, minimum=1)
     seed: int = setting(0, minimum=0)
-    placement: Literal["random", "stratified"] = "random"
+    placement: Literal["random", "stratified"] | None = None
     path: Path | None = None
     time: float | None = setting(None, unit="s", minimum=0)
     unit: float | None = setting(None, unit="m", minimum=1e-15, maximum=1)
@@ -42,7 +42,7 @@ class Keys(NamedTuple):
 
 KINDS = {
     # Discrete lines draw uniform loops at random.
-    "loops": Keys(("density", "radius"), ("seed", "placement", "width")),
+    "loops": Keys(("density", "radius"), ("count", "seed", "placement", "width")),
     "loop": Keys(("radius",), ("center", "width")),
     "straight": Keys(("density",), ("character", "polarisation", "spread")),
     "random": Keys(("radius",), ("density", "count", "seed", "placement", "width")),

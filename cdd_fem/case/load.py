@@ -38,6 +38,7 @@ SECTIONS: dict[str, type] = {
     "output": Output,
 }
 _DEFAULT_CELLS = {1: 200, 2: 64, 3: 16}
+_UNIT_KEYS = [("domain", "mesh_unit"), ("initial", "unit")]  # these take "um" for "1 um"
 
 # Sets of keys that exclude each other.
 _ALTERNATIVES = {
@@ -74,13 +75,14 @@ def load_case(
         if name not in names:
             reader.unknown("", name, names)
     tables = {name: table for name, table in tables.items() if table is not None}
-    if isinstance(tables.get("domain"), Mapping) and re.match(
-        r"\s*[^\W\d]", _text(tables, "domain", "mesh_unit")
-    ):
-        tables = with_value(tables, ["domain", "mesh_unit"], f"1 {tables['domain']['mesh_unit']}")
+    for section, key in _UNIT_KEYS:
+        if re.match(r"\s*[^\W\d]", unit := _text(tables, section, key)):
+            tables = with_value(tables, [section, key], f"1 {unit}")
 
     model = _read_model(tables.get("model", {}), models, reader)
-    sections = {name: reader.section(kind, tables.get(name, {}), name) for name, kind in SECTIONS.items()}
+    sections = {
+        name: reader.section(kind, tables.get(name, {}), name) or kind() for name, kind in SECTIONS.items()
+    }
     if "annihilation" not in tables:
         sections["annihilation"] = None
     boundary = reader.value(tables.get("boundary", {}), dict[str, BoundaryKind], Rule(), "boundary") or {}
