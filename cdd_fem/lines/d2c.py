@@ -15,7 +15,8 @@ from cdd_fem.lines.kernel import Kernel, Lattice, Smoothed
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-PIECES_AT_ONCE = 50_000
+PIECES_AT_ONCE = 4096  # or more, where adding to a large lattice would cost more than they do
+PIECE_WIDTHS, PIECE_RADIANS = 1.4, 1.4  # the most that a piece crosses of the kernel and of a harmonic
 # The two-point Gauss rule for the weight 2 s on [0, 1]: the area of a thin triangle, from its tip.
 FAN_RULE = [((6 + sign * np.sqrt(6)) / 10, 0.5 + sign * np.sqrt(6) / 18) for sign in (-1, 1)]
 
@@ -54,14 +55,13 @@ def line_harmonics(
     highest = max(order, curvature_order)
     lattice = _lattice(lines, kernel, comm)
     total = lattice.deposit(np.empty((0, 3)), np.empty((0, 2 * (order + curvature_order + 2))))
-    for part in _quadrature(lines, kernel, highest):
-        powers = np.vander(part.phases, highest + 1, increasing=True)
-        amounts = np.hstack(
-            [
-                (part.weights * part.lengths)[:, None] * powers[:, : order + 1],
-                (part.weights * part.turning)[:, None] * powers[:, : curvature_order + 1],
-            ]
-        )
+    for part in _quadrature(lines, lattice, kernel.widths, highest):
+        amounts = np.repeat(part.phases[:, None], order + curvature_order + 2, axis=1)
+        for series, measure in zip(
+            np.split(amounts, [order + 1], axis=1), (part.lengths, part.turning), strict=True
+        ):
+            series[:, 0] = part.weights * measure
+            np.cumprod(series, axis=1, out=series)
         total += lattice.deposit(part.midpoints, amounts.view(float))
     return Harmonics(lattice.blur(_sum(total, comm)), order)
 
@@ -75,21 +75,21 @@ def swept_slip(lines: Lines, kernel: Kernel, burgers: float, *, comm: MPI.Comm |
     lines = lines[np.isfinite(lines.spokes[:, 0])]
     lattice = _lattice(lines, kernel, comm)
     total = np.zeros((*lattice.shape, 3))
-    reach = np.zeros(1)
-    for part in _quadrature(lines, kernel, order=2):
-        outward = (part.weights * part.lengths)[:, None] * np.cross(part.tangents, part.normal)
-        areas = np.einsum("ij,ij->i", part.spokes, outward) / 2
-        total[..., :2] += lattice.deposit(part.midpoints, outward @ part.plane)
-        for along, share in FAN_RULE:
-            total[..., 2] += lattice.deposit(part.midpoints - (1 - along) * part.spokes, share * areas)
-        reach = np.maximum(reach, np.linalg.norm(part.spokes, axis=1).max())
+    for part in _quadrature(lines, lattice, kernel.widths, order=1):
+        along = (part.weights * part.lengths)[:, None] * (part.tangents @ part.plane)
+        total[..., :2] += lattice.deposit(part.midpoints, along @ [[0, -1], [1, 0]])
+    reach = _largest((np.linalg.norm(lines.spokes, axis=1) + _half_spans(lines)).max(initial=0), comm)
+    for part in _quadrature(lines, lattice, np.maximum(reach / 4, kernel.widths), order=1):
+        areas = part.weights * part.lengths * (np.cross(part.spokes, part.tangents) @ part.normal) / 2
+        for place, share in FAN_RULE:
+            total[..., 2] += lattice.deposit(part.midpoints - (1 - place) * part.spokes, share * areas)
 
     axes = tuple(range(kernel.dim))
     spectrum = np.fft.fftn(_sum(total, comm), axes=axes)
     frequencies = [np.fft.fftfreq(*axis) for axis in zip(lattice.shape, lattice.spacing, strict=True)]
     waves = 2 * np.pi * np.stack(np.meshgrid(*frequencies, indexing="ij"), -1) @ lines.plane[: kernel.dim]
     squared = (waves**2).sum(-1)
-    short = squared * _largest(reach, comm) ** 2 > 1
+    short = squared * reach**2 > 1
     slip = spectrum[..., 2]
     slip[short] = 1j * (waves * spectrum[..., :2]).sum(-1)[short] / squared[short]
     return lattice.blur(burgers * np.fft.ifftn(slip).real)
@@ -111,19 +111,25 @@ def alignment_tensor(harmonics: np.ndarray, order: int) -> np.ndarray:
     return tensor.sum(-1)
 
 
-def _quadrature(lines: Lines, kernel: Kernel, order: int) -> Iterator[Lines]:
-    """Batches of points along the lines, close enough for the kernel and the highest harmonic."""
+def _quadrature(lines: Lines, lattice: Lattice, widths: np.ndarray, order: int) -> Iterator[Lines]:
+    """Batches of points along the lines, close enough for those widths and the highest harmonic."""
     turning = np.abs(lines.turning)
-    slopes = np.minimum(np.abs(lines.tangents[:, : kernel.dim]) + turning[:, None] / 2, 1)
-    widths_crossed = np.abs(lines.lengths) * (slopes / kernel.widths).max(axis=1)
-    pieces = (widths_crossed + (order + 1) * turning / 2).astype(int) + 1
-    cuts = np.flatnonzero(np.diff(np.cumsum(pieces) // PIECES_AT_ONCE)) + 1
+    slopes = np.minimum(np.abs(lines.tangents[:, : lattice.kernel.dim]) + turning[:, None] / 2, 1)
+    crossed = np.abs(lines.lengths) * np.minimum(np.linalg.norm(slopes / widths, axis=1), 1 / np.min(widths))
+    pieces = np.hypot(crossed / PIECE_WIDTHS, (order + 1) * turning / PIECE_RADIANS).astype(int) + 1
+    at_once = max(PIECES_AT_ONCE, np.prod(lattice.shape) // 16)
+    cuts = np.flatnonzero(np.diff(np.cumsum(pieces) // at_once)) + 1
     for batch in np.split(np.arange(len(lines)), cuts) if len(lines) else []:
         yield lines[batch].gauss_points(pieces[batch])
 
 
+def _half_spans(lines: Lines) -> np.ndarray:
+    """No point of an arc is farther than this from its midpoint."""
+    return np.abs(lines.lengths) / np.maximum(2, np.abs(lines.turning) / 2)
+
+
 def _lattice(lines: Lines, kernel: Kernel, comm: MPI.Comm | None) -> Lattice:
-    reach = (np.abs(lines.lengths) / np.maximum(2, np.abs(lines.turning) / 2))[:, None]
+    reach = _half_spans(lines)[:, None]
     ends = np.concatenate([lines.midpoints - reach, lines.midpoints + reach])
     return Lattice(kernel, _largest(kernel.overhang(ends), comm))
 

@@ -98,7 +98,9 @@ class Lines:
     @property
     def phases(self) -> np.ndarray:
         """exp(i phi) of the tangents, projected on the slip plane."""
-        return np.exp(1j * np.angle(self.tangents @ self.plane @ [1, 1j]))
+        projected = (self.tangents @ self.plane).view(complex)[:, 0]
+        size = np.abs(projected)
+        return np.divide(projected, size, out=np.ones_like(projected), where=size > 0)
 
     def gauss_points(self, pieces: np.ndarray) -> Lines:
         """Cut each arc into its number of `pieces`, and put half of each piece at its two Gauss points."""
@@ -107,18 +109,22 @@ class Lines:
         index = np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
         share = 1 / counts[parent]
         along = (index // 2 * 2 + 1 + (2 * (index % 2) - 1) / np.sqrt(3)) * share - 0.5
-        tangents, inward = self.tangents[parent], np.cross(self.normal, self.tangents)[parent]
+        tangents, inward, midpoints, spokes = (
+            vectors.T.take(parent, axis=1)
+            for vectors in (self.tangents, np.cross(self.normal, self.tangents), self.midpoints, self.spokes)
+        )
         lengths, turning = self.lengths[parent], self.turning[parent]
         half = turning * along / 2
-        cos, sin = np.cos(half)[:, None], np.sin(half)[:, None]
-        chords = (lengths * along * np.sinc(half / np.pi))[:, None] * (cos * tangents + sin * inward)
+        cos, sin = np.cos(half), np.sin(half)
+        secants = cos * tangents + sin * inward
+        chords = lengths * along * np.divide(sin, half, out=np.ones_like(half), where=half != 0) * secants
         return Lines(
-            self.midpoints[parent] + chords,
-            (cos**2 - sin**2) * tangents + 2 * sin * cos * inward,
+            (midpoints + chords).T,
+            (2 * cos * secants - tangents).T,
             lengths * share,
             turning * share,
             self.weights[parent],
-            self.spokes[parent] + chords,
+            (spokes + chords).T,
             self.plane,
         )
 

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cdd_fem.lines.markers import BATCH
+
 if TYPE_CHECKING:
     from cdd_fem.velocity import Velocity
 
 TABLE_INTERVALS = 2**15
-BATCH = 8192  # markers whose stages stay in the processor's cache
+TRAVEL_PROBES = 1024
 # Simpson's rule less Gauss's, on [0, 1]. The irrational times see through periodic loading.
 QUADRATURE_TIMES = np.array([0, 0.5, 1, 0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3)])
 QUADRATURE_DEFECT = np.array([1 / 6, 2 / 3, 1 / 6, -1 / 2, -1 / 2])
@@ -24,7 +26,6 @@ class Survey:
     speed: float  # the largest |v|
     shear: float  # the largest |grad v| within the slip plane
     feature: float  # the shortest distance over which v can go through its whole range
-    travel_error: float  # of integrating v over the step
 
 
 class Glide:
@@ -38,17 +39,26 @@ class Glide:
         axes = [
             (np.arange(count) + 0.382) * length / count for count, length in zip(probes, size, strict=True)
         ]
-        self._probes = np.reshape(np.meshgrid(*axes), (self.dim, -1))
+        points = self._wrapped(np.reshape(np.meshgrid(*axes), (self.dim, -1)))
+        self._at_probes = velocity.bind(points)
+        self._at_some = velocity.bind(np.random.default_rng(0).permutation(points)[:TRAVEL_PROBES])
 
         self._table = None
         if velocity.steady and self.dim == 1:
             x = np.arange(TABLE_INTERVALS)[None] * size[0] / TABLE_INTERVALS
             values = np.vstack(self._evaluate(x, 0.0))
             self._table = np.vstack([values, np.roll(values, -1, 1) - values]).T.copy()
-        self._steady = self._survey([0.0], np.zeros(1)) if velocity.steady else None
+        self._steady = self._survey({0.0}) if velocity.steady else None
 
     def survey(self, time: float, step: float) -> Survey:
-        return self._steady or self._survey(time + step * QUADRATURE_TIMES, step * QUADRATURE_DEFECT)
+        return self._steady or self._survey({time, time + step / 2, time + step})
+
+    def travel_error(self, time: float, step: float) -> float:
+        """How far a step misses the integral of v over time."""
+        if self._steady:
+            return 0.0
+        v = np.array([self._at_some(time + step * share)[0] for share in QUADRATURE_TIMES])
+        return step * float(np.abs(QUADRATURE_DEFECT @ (v - v[0])).max())
 
     def speeds(self, markers: np.ndarray, origins: np.ndarray, time: float) -> np.ndarray:
         """v at markers (4, markers), whose positions count from `origins` (dim, markers)."""
@@ -89,16 +99,16 @@ class Glide:
         return v + place * v_step, (slope + place * slope_step)[None]
 
     def _evaluate(self, positions: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray]:
-        points = np.zeros((3, positions.shape[1]))
-        points[: self.dim] = positions - self._size[:, None] * np.floor(positions / self._size[:, None] + 0.5)
-        v, gradient = self._velocity(points.T, time)
-        return v, gradient.T[: self.dim]
+        v, gradient = self._velocity(self._wrapped(positions), time)
+        return v, gradient.T
 
-    def _survey(self, times: np.ndarray | list[float], weights: np.ndarray) -> Survey:
-        samples = [self._evaluate(self._probes, time) for time in times]
-        v = np.array([values for values, _ in samples])
-        shears = [np.linalg.norm(self._plane.T @ gradient, axis=0).max() for _, gradient in samples]
-        speed, shear = float(np.abs(v).max()), float(max(shears))
-        contrast = np.ptp(v, axis=1).max()
-        feature = float(contrast / shear) if shear > 0 and contrast > 1e-9 * speed else np.inf
-        return Survey(speed, shear, feature, float(np.abs(weights @ v).max()))
+    def _wrapped(self, positions: np.ndarray) -> np.ndarray:
+        return (positions - self._size[:, None] * np.floor(positions / self._size[:, None] + 0.5)).T
+
+    def _survey(self, times: set[float]) -> Survey:
+        speed = shear = contrast = 0.0
+        for v, gradient in map(self._at_probes, times):
+            speed, contrast = max(speed, np.abs(v).max()), max(contrast, np.ptp(v))
+            shear = max(shear, np.sqrt(((self._plane.T @ gradient.T) ** 2).sum(axis=0).max()))
+        feature = contrast / shear if shear > 0 and contrast > 1e-9 * speed else np.inf
+        return Survey(float(speed), float(shear), float(feature))

@@ -6,7 +6,7 @@ tangent keeps its direction and the line runs backwards, which gives the sign of
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -14,10 +14,12 @@ import numpy as np
 
 from cdd_fem.lines.elements import Lines
 
+BATCH = 8192  # markers whose intermediate values stay in the processor's cache
+
 # Shares of the largest segment, whose size counts length and turning alike:
-BEND_LIMIT = 0.1  # a segment is split if its middle lies this far off a circular arc
+BEND_LIMIT = 0.15  # a segment is split if its middle lies this far off a circular arc
 SMALLEST = 0.1  # unless it is this small already
-MERGE_BELOW = 0.7  # two segments that are together smaller than this become one
+MERGE_BELOW = 0.8  # two segments that are together smaller than this become one
 
 
 def markers_on_circle(radius: float, spacing: float, turning: float) -> int:
@@ -25,36 +27,39 @@ def markers_on_circle(radius: float, spacing: float, turning: float) -> int:
 
 
 class Segments:
-    """The curves between pairs of markers (4, segments), in the complex coordinates of the slip plane.
+    """The curves between pairs of markers (4, segments), in the axes of the slip plane.
 
-    Each is a circular arc, corrected as little as possible to meet both markers: its middle turns by
-    `twist` and slides along the line by `slide`. `scale` is the length that counts as much as one radian.
+    Each is a circular arc, corrected as little as possible to meet both markers: its middle twists,
+    and slides along the line. `size` is that of the arc and `bend` that of the correction, in radians;
+    `scale` is the length that counts as much as one radian.
     """
 
     def __init__(self, start: np.ndarray, end: np.ndarray, scale: float) -> None:
-        self._start, self._end = start, end
-        cos, sin = start[2] + end[2], start[3] + end[3]
-        cos_half = np.sqrt(cos * cos + sin * sin) / 2
-        self.cos, self.sin = cos / (2 * cos_half), sin / (2 * cos_half)
-        sin_half = self.cos * end[3] - self.sin * end[2]
-        self.turning = 2 * np.arcsin(sin_half)
-        dx, dy = end[0] - start[0], end[1] - start[1]
-        chord, across = dx * self.cos + dy * self.sin, dy * self.cos - dx * self.sin
-        self._sagitta = chord * sin_half / (2 + 2 * cos_half)
+        self._start, self._end, self._scale = start, end, scale
+        self._table = np.empty((7, start.shape[1]))
+        for first in range(0, start.shape[1], BATCH):
+            batch = slice(first, first + BATCH)
+            self._table[:, batch] = self._measure(start[:, batch], end[:, batch])
+        self.turning, self.lengths, self.size, self.bend = self._table[:4]
 
-        square = self.turning**2
+    def _measure(self, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, ...]:
+        cos, sin = start[2] + end[2], start[3] + end[3]
+        norm = 1 / np.sqrt(cos * cos + sin * sin)
+        cos, sin = cos * norm, sin * norm
+        turning = 2 * np.arcsin(cos * end[3] - sin * end[2])
+        dx, dy = end[0] - start[0], end[1] - start[1]
+        chord, across = dx * cos + dy * sin, dy * cos - dx * sin
+        square = turning * turning
         arc = chord * (1 + square * (1 / 24 + square * (7 / 5760 + square * 31 / 967680)))
-        self.size = np.sqrt((arc / scale) ** 2 + square)
-        self.bend = 1.5 * across / (scale * np.maximum(self.size, 1e-12))
-        # Only lines that a jump in the velocity has torn come near this limit.
-        share = np.clip(self.bend / np.maximum(self.size, 1e-12), -1, 1)
-        self.twist, self.slide = share * arc / scale, -share * self.turning * scale
-        self.lengths = arc + 4 / 15 * self.twist * (arc * self.twist - self.slide * self.turning)
+        size = np.sqrt((arc / self._scale) ** 2 + square) + 1e-12
+        bend = 1.5 / self._scale * across / size
+        share = np.clip(bend / size, -1, 1)  # only lines torn by a jump in the velocity come near the limit
+        return turning, arc * (1 + 4 / 15 * (share * size) ** 2), size, bend, share, cos, sin
 
     @property
     def geometric_lengths(self) -> np.ndarray:
         """Without sign: a segment that holds a cusp runs there and back."""
-        lengths, spread = np.abs(self.lengths), 4 * np.abs(self.slide)
+        lengths, spread = np.abs(self.lengths), 4 * np.abs(self._corrections(slice(None))[1])
         cusps = np.flatnonzero(spread > lengths)
         lengths[cusps] = (spread[cusps] + lengths[cusps] ** 2 / spread[cusps]) / 2
         return lengths
@@ -65,15 +70,31 @@ class Segments:
         triangles = (self._start[0] * self._end[1] - self._start[1] * self._end[0]) / 2
         return triangles + self.lengths**2 * self.turning / 12 * (1 - self.turning**2 / 20)
 
-    def middles(self, which: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Markers halfway along the segments."""
-        twist, slide = self.twist[which], self.slide[which]
-        tangent = self.cos[which] + 1j * self.sin[which]
-        along = slide + self.lengths[which] * self.turning[which] * twist / 16
-        shift = tangent * (along + 1j * (slide * twist / 2 - self._sagitta[which]))
-        x, y = (self._start[:2, which] + self._end[:2, which]) / 2
+    def middles(self, which: np.ndarray) -> np.ndarray:
+        """Markers halfway along the chosen segments."""
+        twist, slide = self._corrections(which)
+        middle, tangent = self._arc_middles(which)
+        middle += tangent * (
+            slide + self.lengths[which] * self.turning[which] * twist / 16 + 0.5j * slide * twist
+        )
         tangent *= np.exp(1j * twist)
-        return np.array([x + shift.real, y + shift.imag, tangent.real, tangent.imag])
+        return np.array([middle.real, middle.imag, tangent.real, tangent.imag])
+
+    def nearest_arcs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The midpoints and the mean tangents, each (2, segments)."""
+        middle, tangent = self._arc_middles(slice(None))
+        tangent *= np.exp(2j / 3 * self._corrections(slice(None))[0])
+        return np.array([middle.real, middle.imag]), np.array([tangent.real, tangent.imag])
+
+    def _corrections(self, which: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+        """The twist and the slide."""
+        share = self._table[4, which]
+        return share * self.lengths[which] / self._scale, -share * self.turning[which] * self._scale
+
+    def _arc_middles(self, which: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+        start, end = (ends[0, which] + 1j * ends[1, which] for ends in (self._start, self._end))
+        middle = (start + end) / 2 - 0.5j * (end - start) * np.tan(self.turning[which] / 4)
+        return middle, self._table[5, which] + 1j * self._table[6, which]
 
 
 @dataclass(frozen=True)
@@ -114,45 +135,41 @@ class Loops:
 
     def resampled(self) -> Loops:
         """Split the segments that have grown or bent too much, and merge those that have shrunk."""
-        loops = self._thinned()
-        while True:
-            size, bend = loops.segments.size / self.turning, np.abs(loops.segments.bend) / self.turning
-            coarse = np.flatnonzero((size > 1) | ((bend > BEND_LIMIT) & (size > SMALLEST)))
-            if not len(coarse):
-                return loops
-            loops = loops.split(coarse)
+        loops, coarse = self, self._coarse()
+        gone = self._needless(coarse)
+        while coarse.any() or len(gone):
+            which = np.flatnonzero(coarse)
+            copies = 1 + coarse
+            copies[gone] = 0
+            source = np.repeat(np.arange(len(copies)), copies)
+            markers = loops.markers.take(source, axis=1)
+            markers[:, np.searchsorted(source, which) + 1] = loops.segments.middles(which)
+            loops = replace(loops, markers=markers, owners=loops.owners[source])
+            coarse, gone = loops._coarse(), gone[:0]
+        return loops
 
-    def split(self, which: np.ndarray) -> Loops:
-        markers = np.insert(self.markers, which + 1, self.segments.middles(which), axis=1)
-        owners = np.insert(self.owners, which + 1, self.owners[which])
-        return Loops(markers, owners, self.spacing, self.turning)
+    def _coarse(self) -> np.ndarray:
+        size, bend = self.segments.size, np.abs(self.segments.bend)
+        return (size > self.turning) | ((bend > BEND_LIMIT * self.turning) & (size > SMALLEST * self.turning))
 
-    def _thinned(self) -> Loops:
-        size, following = self.segments.size, self.following
-        small = size + size[following] < MERGE_BELOW * self.turning
-        # Of a run of candidates every other one goes; the first marker of a loop always stays.
-        small[self.starts[1:] - 1] = False
-        before = np.flatnonzero(small)
-        first = np.maximum.accumulate(np.where(np.diff(before, prepend=-2) > 1, before, 0))
-        before = before[(before - first) % 2 == 0]
-        ends = self.markers[:, before], self.markers[:, following[before + 1]]
-        smooth = np.abs(Segments(*ends, self.spacing / self.turning).bend) < BEND_LIMIT * self.turning / 2
-        gone = before[smooth] + 1
-        return Loops(
-            np.delete(self.markers, gone, 1), np.delete(self.owners, gone), self.spacing, self.turning
-        )
+    def _needless(self, coarse: np.ndarray) -> np.ndarray:
+        """Markers between two small segments; of a run, every other one. A loop keeps its first marker."""
+        size = self.segments.size
+        small = (size[:-1] + size[1:] < MERGE_BELOW * self.turning) & ~coarse[:-1] & ~coarse[1:]
+        small[self.starts[1:-1] - 1] = False
+        inner = np.flatnonzero(small) + 1
+        ends = self.markers.take(inner - 1, axis=1), self.markers.take(self.following[inner], axis=1)
+        bend = np.abs(Segments(*ends, self.spacing / self.turning).bend)
+        inner = inner[bend < MERGE_BELOW * BEND_LIMIT * self.turning]
+        first = np.maximum.accumulate(np.where(np.diff(inner, prepend=-2) > 1, inner, 0))
+        return inner[(inner - first) % 2 == 0]
 
     def arcs(self, origins: np.ndarray, plane: np.ndarray, weight: float) -> Lines:
         """The loops in space, for D2C. `origins` (loops, 3) is indexed by `owners`."""
-        fine = self.split(np.arange(len(self.owners)))  # halves are four times closer to circular arcs
-        segments, middles = fine.segments, fine.segments.middles()
-        tangents = np.column_stack([segments.cos, segments.sin])
-        spokes = (middles[:2].T - segments.slide[:, None] * tangents) @ plane.T
-        weights = np.full(len(spokes), weight)
-        midpoints = origins[fine.owners] + spokes
-        return Lines(
-            midpoints, tangents @ plane.T, segments.lengths, segments.turning, weights, spokes, plane
-        )
+        segments = self.segments
+        spokes, tangents = (vectors.T @ plane.T for vectors in segments.nearest_arcs())
+        midpoints, weights = origins[self.owners] + spokes, np.full(len(spokes), weight)
+        return Lines(midpoints, tangents, segments.lengths, segments.turning, weights, spokes, plane)
 
     def polylines(self, origins: np.ndarray, plane: np.ndarray) -> list[np.ndarray]:
         """The markers of each loop in space, the first one repeated at the end."""

@@ -150,29 +150,30 @@ class DiscreteSolver:
         return float(self._case.model.spacing or min(max(feature, finest), coarsest))
 
     def _pace(self, remaining: float) -> tuple[float, list[float]]:
-        """A step that divides the remaining time evenly, and the spacing of each system's markers.
+        """The next step, and the spacing of each system's markers."""
+        glides, tolerance = [each.glide for each in self._populations], TRAVEL_TOLERANCE * self._radius
+        step = remaining / max(1, math.ceil(remaining * self._limits(0.0)[0]))
+        while self.time + step > self.time:
+            allowed = 0.0
+            if all(glide.travel_error(self.time, step) <= tolerance for glide in glides):
+                rate, spacings = self._limits(step)
+                allowed = remaining / max(1, math.ceil(remaining * rate))
+                if step <= allowed:
+                    return step, spacings
+            step = max(allowed, step / 2)
+        raise RunError(f"The velocity at t = {self.time:.6g} s is too large to follow. Check [velocity].")
+
+    def _limits(self, step: float) -> tuple[float, list[float]]:
+        """The steps per second and the spacings that the velocity asks for during the coming step.
 
         No marker moves by more than half the spacing, or turns by more than a segment may.
         """
-        turning, span = self._case.model.turning, 0.0
-        while True:
-            surveys = [each.glide.survey(self.time, span) for each in self._populations]
-            spacings = [self._spacing(survey.feature) for survey in surveys]
-            rate = max(
-                max(2 * survey.speed / spacing, survey.shear / turning)
-                for survey, spacing in zip(surveys, spacings, strict=True)
-            )
-            step = remaining / max(1, math.ceil(remaining * rate))
-            if span:
-                error = max(survey.travel_error for survey in surveys)
-                if span <= step and error <= TRAVEL_TOLERANCE * self._radius:
-                    return span, spacings
-                step = span / 2
-            if self.time + step == self.time:
-                raise RunError(
-                    f"The velocity at t = {self.time:.6g} s is too large to follow. Check [velocity]."
-                )
-            span = step
+        rate, spacings = 0.0, []
+        for population in self._populations:
+            survey = population.glide.survey(self.time, step)
+            spacings.append(self._spacing(survey.feature))
+            rate = max(rate, 2 * survey.speed / spacings[-1], survey.shear / self._case.model.turning)
+        return rate, spacings
 
     def _means(self) -> list[float]:
         totals = self._comm.allreduce(sum(each.totals() for each in self._populations))
