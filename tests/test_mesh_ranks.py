@@ -16,6 +16,8 @@ from cdd_fem.mesh.smoothing import smooth, wall_taper
 
 SIDES = {"x_min": "impenetrable", "x_max": "open"}
 CELLS = {"interval": 1, "triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
+# Widths on either side of the switch to multigrid; None stands for the taper.
+SMOOTHED = {"triangle": 0.2e-6, "quadrilateral": 3e-6, "tetrahedron": None, "box hexahedron": None}
 
 
 def measure(folder):
@@ -42,10 +44,10 @@ def measure(folder):
         figures[f"{name} samples"] = ordered(sampler.inside, sampler(nodal_ids))
         figures[f"{name} entities"] = [topology.index_map(d).size_global for d in (0, grid.dim - 1, grid.dim)]
         figures[f"{name} measures"] = [grid.volume / 1e-6**grid.dim, *grid.mean(1e12 * grid.points**2)]
-        fields = {"taper": wall_taper(grid, 0.4e-6), "smooth": smooth(grid, ids % 3, 0.2e-6)}
-        fields["wide"] = smooth(grid, ids % 3, 3e-6)
-        for key, (values, gradient) in fields.items():
-            figures[f"{name} {key}"] = ordered(ids, np.dstack([values, 1e-7 * gradient]))
+        if name in SMOOTHED:
+            width = SMOOTHED[name]
+            values, gradient = smooth(grid, ids % 3, width) if width else wall_taper(grid, 0.4e-6)
+            figures[f"{name} smoothed"] = ordered(ids, np.dstack([values, 1e-7 * gradient]))
 
     base = grids["box quadrilateral"]
     phase = phase_grid(base, 4)

@@ -122,7 +122,8 @@ def _screened_poisson(grid: Grid, data: np.ndarray, width: float, zero_on_walls:
         petsc_options_prefix="cdd_smoothing_",
         petsc_options={
             "ksp_type": "cg",
-            "pc_type": "gamg" if width > MULTIGRID_FROM * grid.cell_size else "jacobi",
+            "pc_type": "gamg" if width > MULTIGRID_FROM * grid.cell_size else "sor",
+            "ksp_norm_type": "natural",  # saves one global sum in each iteration
             "ksp_rtol": 1e-16,  # down to round-off, so that the number of ranks leaves no trace
             "ksp_max_it": 100_000,
         },
