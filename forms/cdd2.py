@@ -13,7 +13,7 @@ from cdd_fem.forms.plane import EPSILON, Plane, Scales
 
 @dataclass(frozen=True)
 class CDD2(Model):
-    closure: Literal["maxent", "fit", "gnd"] = "maxent"
+    closure: Literal["fit", "maxent", "gnd"] = "fit"
     curvature_vector: Literal["divergence", "equiconvex"] = "divergence"
     curvature_tensor: Literal["equiconvex", "divergence", "maxent", "fit", "linear"] = "equiconvex"
 

@@ -16,7 +16,7 @@ from cdd_fem.forms.plane import EPSILON, TINY, Plane, Scales
 
 def _wirtinger(c: Expr, sign: int) -> Expr:
     """The tensor whose divergence is (d_x + sign i d_y) c."""
-    return ufl.as_matrix([c, sign * EPSILON * c]).T
+    return ufl.as_tensor([c, sign * EPSILON * c]).T
 
 
 def _maxent_harmonic(c0: np.ndarray, *parts: np.ndarray) -> list[np.ndarray]:
@@ -71,7 +71,7 @@ class CDDN(Model):
             decay_rate=damping + 1.5 * N * norm(plane.grad_v),  # turning oscillates at up to N |grad v|
             outputs=hierarchy.outputs(u.c1, rho2, u.q) | {"rho_total": u.c0},
             diagnostics=hierarchy.diagnostics(plane, u.c1, rho2, u.q)
-            | {"highest_moment_share": (highest, abs(u.c0))},
+            | {"highest_moment_share": ([highest], [u.c0])},
             harmonics=c[1 : N + 1],
         )
 

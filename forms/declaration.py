@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cdd_fem.solver import Solver
 
 type Expr = Any  # a UFL expression, or a plain number
+type Ratio = tuple[Sequence[Expr], Sequence[Expr]]
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,8 @@ class Equations:
     #: For the step size: n . diffusivity . n of second-order terms in the flux, and the fastest decay rate.
     diffusivity: Callable[[Expr], Expr] | None = None
     decay_rate: Expr = 0
-    #: History columns, each the ratio of the domain means of two expressions.
-    diagnostics: Mapping[str, tuple[Expr, Expr]] = field(default_factory=dict)
+    #: History columns, each the ratio of the L1 norms of two lists of fields (integrated over phi first).
+    diagnostics: Mapping[str, Ratio] = field(default_factory=dict)
     #: The harmonics c_1, c_2, ... as (real, imaginary) pairs, from which rho(phi) is reconstructed.
     harmonics: Sequence[Expr] = ()
 

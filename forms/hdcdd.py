@@ -51,7 +51,7 @@ class HdCDD(Model):
         # D = div(rho l, q) is zero in theory, and its errors grow. Relax down the gradient of its square.
         terms = [ufl.dot(l, plane.grad(rho)), plane.div(_lift(ufl.zero(2), q))]
         D = sum(terms)
-        along_line, along_phi = self._cleaning_diffusivities(plane)
+        along_line, along_phi, penalty = self._cleaning(plane)
         loss = annihilation.resolved_rate(plane, rho, m * v)
 
         return Equations(
@@ -60,24 +60,28 @@ class HdCDD(Model):
                 "q": _lift(q * glide - rho * turning * l, -along_phi * D),
             },
             source={"rho": q * v * (m + ddm) + rho * dm * slope - loss * rho, "q": -loss * q},
-            wave_speed=lambda n: norm(glide) * ufl.sqrt(n[0] ** 2 + n[1] ** 2) + abs(turning * n[2]),
-            upwind_speed=lambda n: abs(ufl.dot(V, n)),
+            wave_speed=lambda n: (
+                norm(glide) * ufl.sqrt(n[0] ** 2 + n[1] ** 2) + (abs(turning) + penalty) * abs(n[2])
+            ),
+            upwind_speed=lambda n: abs(ufl.dot(V, n)) + penalty * abs(n[2]),
             diffusivity=lambda n: along_line * (l[0] * n[0] + l[1] * n[1]) ** 2 + along_phi * n[2] ** 2,
             decay_rate=2 * loss,
             swept_area=m * v * rho,
             outputs=hierarchy.outputs(rho * l, rho * ufl.outer(l, l), q) | {"rho_total": rho},
-            diagnostics={"constraint_residual": hierarchy.constraint_residual(plane, rho, q, terms)},
+            diagnostics={"constraint_residual": hierarchy.constraint_residual(plane, rho, q, terms, [1, *l])},
         )
 
-    def _cleaning_diffusivities(self, plane: Plane) -> tuple[Expr, Expr]:
-        """Both damp the shortest wave on the grid at a fixed share of the rate at which it is transported."""
+    def _cleaning(self, plane: Plane) -> tuple[Expr, Expr, Expr]:
+        """The diffusivities of D along the line and in phi, and a speed that penalises jumps in phi."""
         *sizes, angle = plane.scales.cell_sizes
-        size = plane.constant(min(sizes), length=1)
+        size, angle = plane.constant(min(sizes), length=1), plane.constant(angle)
         mobility = max(plane.material.screw_mobility, plane.material.edge_mobility)
-        share = plane.constant(self.cleaning * mobility * 0.3 / (plane.scales.degree + 1) ** 2)
-        angle = plane.constant(angle)
-        rate = share * (plane.peak_speed / size + plane.peak_slope / angle)
-        return rate * size**2, rate * angle**2
+        strength, speed, slope = plane.constant(self.cleaning * mobility), plane.peak_speed, plane.peak_slope
+        # The shortest wave on the grid relaxes at a fixed share of the rate at which it is transported.
+        rate = strength * 0.3 / (plane.scales.degree + 1) ** 2 * (speed / size + slope / angle)
+        # A sawtooth of q in phi has no central derivative, so D misses it. This is how fast it would grow.
+        growth = (speed * slope**2 / size) ** (1 / 3)
+        return rate * size**2, rate * angle**2, strength * 0.4 * growth * angle
 
     def initial(self, start: Moments) -> dict[str, np.ndarray]:
         return {"rho": fourier_sum(start.c, start.phi), "q": fourier_sum(start.k, start.phi)}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import ufl
 
 from cdd_fem.forms.closures import norm, share
-from cdd_fem.forms.declaration import Expr
+from cdd_fem.forms.declaration import Expr, Ratio
 from cdd_fem.forms.plane import EPSILON, Plane, Scales
 
 
@@ -44,15 +44,15 @@ def outputs(gnd: Expr, rho2: Expr, q: Expr) -> dict[str, Expr]:
     }
 
 
-def constraint_residual(plane: Plane, rho_total: Expr, q: Expr, terms: list[Expr]) -> tuple[Expr, Expr]:
-    """The sum of terms that should cancel, and their size, with a floor for uniform fields."""
-    floor = abs(q) + abs(rho_total) * plane.constant(1 / plane.scales.feature, length=-1)
-    return abs(sum(terms)), sum(map(abs, terms)) + floor
+def constraint_residual(plane: Plane, rho: Expr, q: Expr, terms: list[Expr], weights: list[Expr]) -> Ratio:
+    """Moments of a sum that should vanish, over those of its terms. Uniform fields need the floor."""
+    floor = [q, rho * plane.constant(1 / plane.scales.feature, length=-1)]
+    return [sum(terms) * w for w in weights], [term * w for term in terms for w in weights] + floor
 
 
-def diagnostics(plane: Plane, gnd: Expr, rho2: Expr, q: Expr) -> dict[str, tuple[Expr, Expr]]:
+def diagnostics(plane: Plane, gnd: Expr, rho2: Expr, q: Expr) -> dict[str, Ratio]:
     terms = [plane.grad(gnd[a])[a] for a in range(2)]
-    return {"constraint_residual": constraint_residual(plane, ufl.tr(rho2), q, terms)}
+    return {"constraint_residual": constraint_residual(plane, ufl.tr(rho2), q, terms, [1])}
 
 
 def closure_diffusion(scales: Scales) -> float:

@@ -1,6 +1,6 @@
 """UFL symbols that belong to no mesh, and tensor expressions taken apart into scalar ones."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache, reduce
 from operator import add
 from typing import Any
@@ -43,6 +43,24 @@ def tensor(entries: np.ndarray) -> Expr:
     return ufl.as_tensor(entries.tolist()) if entries.ndim else entries.item()
 
 
+def _rebuilt(node: Expr, operands: list[Expr]) -> Expr:
+    if isinstance(node, classes.Abs) and isinstance(operands[0], classes.Abs):
+        return operands[0]  # UFL would turn this into an expression that contains itself
+    return node._ufl_expr_reconstruct_(*operands)
+
+
+def replace(scalars: Iterable[Expr], mapping: Mapping[Expr, Expr]) -> list[Expr]:
+    """Substitute symbols in one sweep, so that shared subexpressions stay shared."""
+    done = dict(mapping)
+
+    def visit(node: Expr) -> Expr:
+        if node not in done:
+            done[node] = _rebuilt(node, list(map(visit, node.ufl_operands))) if node.ufl_operands else node
+        return done[node]
+
+    return list(map(visit, scalars))
+
+
 def components(expression: Expr) -> np.ndarray:
     """The components of an expression as an array of index-free scalars, with zeros folded away."""
     lowered = apply_derivatives(apply_algebra_lowering(ufl.as_ufl(expression)))
@@ -75,7 +93,8 @@ def components(expression: Expr) -> np.ndarray:
                 return part(operand, tuple(fixed))
             case classes.ComponentTensor(), (operand, indices):
                 return part(operand, (), zip((i.count() for i in indices), component, strict=True))
-            case classes.IndexSum(), (operand, (i,)):
+            case classes.IndexSum(), (operand, indices):
+                (i,) = indices
                 terms = (part(operand, component, {i.count(): k}) for k in range(node.dimension()))
                 return reduce(add, terms)
             case classes.ListTensor(), rows:
@@ -84,7 +103,7 @@ def components(expression: Expr) -> np.ndarray:
                 return part(operand, component)
             case _, operands:
                 parts = [part(each, component if each.ufl_shape else ()) for each in operands]
-                return node._ufl_expr_reconstruct_(*parts)
+                return _rebuilt(node, parts)
 
     scalars = np.empty(lowered.ufl_shape, dtype=object)
     for index in np.ndindex(scalars.shape):

@@ -76,6 +76,8 @@ class Discretisation:
         """A field over space as one that is the same at all angles."""
         return self.phase.spread(nodal[..., None]) if self.phase else nodal
 
-    def to_space(self, nodal: np.ndarray) -> np.ndarray:
-        """The integral over all angles."""
-        return self.phase.columns(nodal) @ self.phase.phi_weights if self.phase else nodal
+    def to_space(self, stacked: np.ndarray) -> np.ndarray:
+        """The integrals of several fields over all angles."""
+        if self.phase is None:
+            return stacked
+        return np.array([self.phase.columns(nodal) @ self.phase.phi_weights for nodal in stacked])

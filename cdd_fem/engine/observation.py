@@ -1,6 +1,7 @@
 """From the state of the slip systems to output fields and domain means, in SI units."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 from mpi4py import MPI
@@ -26,7 +27,7 @@ class Observer:
         system = shared.system
         self._outputs = {name: Program([each]) for name, each in system.outputs.items()}
         self._averaged = [name for name in ("rho_total", "q_total", "slip") if name in system.outputs]
-        ratios = [part for ratio in system.diagnostics.values() for part in ratio]
+        ratios = [each for ratio in system.diagnostics.values() for fields in ratio for each in fields]
         self._history = Program([*(system.outputs[name] for name in self._averaged), *ratios])
         self._slip = Program([system.outputs["slip"], system.source[-1]])
         self._fields = Program(list(system.outputs.values()))
@@ -42,24 +43,27 @@ class Observer:
         return total
 
     def _mean(self, stacked: np.ndarray) -> np.ndarray:
-        """Means over space of integrals over phi."""
-        grid = self._shared.grid
-        integrals = np.einsum("fcn,cn->f", stacked, grid.weights)
-        return grid.comm.allreduce(integrals) / self._shared.space.volume
+        return self._shared.space.mean(np.moveaxis(stacked, 0, -1))
 
     def slip(self, time: float) -> tuple[float, float]:
-        slip, rate = self._mean(self._total(self._slip, time))
+        slip, rate = self._mean(self._shared.to_space(self._total(self._slip, time)))
         return float(slip), float(rate / self._shared.scales.unit(time=1))
 
     def means(self, time: float) -> dict[str, float]:
         space, system = self._shared.space, self._shared.system
-        values = self._total(self._history, time)
-        means = self._mean(values)
-        row = {name: mean * self._unit(name) for name, mean in zip(self._averaged, means, strict=False)}
-        for name, (part, whole) in zip(system.diagnostics, means[len(row) :].reshape(-1, 2), strict=True):
+        averaged, norms = 0, 0
+        for population in self._populations:
+            fields = self._shared.to_space(population.evaluate(self._history, time))
+            averaged = averaged + fields[: len(self._averaged)]
+            norms = norms + self._mean(abs(fields[len(self._averaged) :]))
+        means = zip(self._averaged, self._mean(averaged), strict=True)
+        row = {name: mean * self._unit(name) for name, mean in means}
+        remaining = iter(norms)
+        for name, ratio in system.diagnostics.items():
+            part, whole = (sum(islice(remaining, len(each))) for each in ratio)
             row[name] = part / whole if whole else 0.0
 
-        rho = self._shared.to_space(values[0]) * self._unit("rho_total")
+        rho = averaged[0] * self._unit("rho_total")
         negative, size = space.mean(np.stack([np.maximum(-rho, 0), abs(rho)], axis=-1))
         row["min_rho_total"] = space.comm.allreduce(rho.min(initial=np.inf), MPI.MIN)
         row["negative_share"] = max(negative / size, 0.0) if size > 0 else 0.0
@@ -77,7 +81,7 @@ class Observer:
         for population in self._populations:
             values = population.evaluate(self._fields, time)
             values *= np.array([self._unit(name) for name in self._outputs])[:, None, None]
-            by_system.append(dict(zip(self._outputs, map(shared.to_space, values), strict=True)))
+            by_system.append(dict(zip(self._outputs, shared.to_space(values), strict=True)))
         return Snapshot(
             time, combine_systems(self._case, shared.space.dim, by_system), self._orientation(time)
         )

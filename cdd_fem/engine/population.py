@@ -25,6 +25,7 @@ class Population:
         self.units = np.array([shared.scales.unit(each.length_power) for each in system.unknowns])
         self._callbacks = [(each, Program(each.inputs)) for each in system.callbacks]
         self._given: dict[Expr, Any] = dict(shared.plane.constants)
+        self._constants = Program(list(system.constants.values()))
         self._driven_at: float | None = None
 
         if shared.phase:
@@ -78,7 +79,9 @@ class Population:
             if not is_zero(symbol):
                 self._give(symbol, shared.from_space(gradient[..., a]))
         self._given[plane.peak_speed], self._given[plane.peak_slope] = peaks(shared.grid.comm, v, gradient)
-        self.backend.set_constants([self._given[symbol] for symbol in self._system.constants])
+        constants = self._constants(self._given, (1, 1)).ravel()
+        self._given |= zip(self._system.constants, constants, strict=True)
+        self.backend.set_constants(constants)
         self._driven_at = time
 
     def _call_back(self, values: dict[Expr, Any]) -> None:

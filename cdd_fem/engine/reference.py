@@ -31,7 +31,7 @@ class ReferenceBackend(Backend):
         self._bound: dict[Expr, Expr] = {}
         self._bind(system.state, self._u)
         self._bind(system.data, self._data)
-        self._bind(system.constants, self._constants)
+        self._bind(list(system.constants), self._constants)
         self._start = np.empty_like(self._u.x.array)
         self.outflow = np.zeros(len(system.state))
 
@@ -118,7 +118,7 @@ class ReferenceBackend(Backend):
         self._by_dof(self._data)[self._dofs, self._system.data.index(symbol)] = nodal
         self._data.x.scatter_forward()
 
-    def set_constants(self, values: list[float]) -> None:
+    def set_constants(self, values: np.ndarray) -> None:
         self._constants.value[:] = values
 
     def is_finite(self) -> bool:
@@ -161,7 +161,7 @@ class _Interpolant:
         return ufl.as_vector([0 if is_zero(each) else self._values[self._positions[each]] for each in row])
 
     def matrix(self, rows: Sequence[Sequence[Expr]]) -> Expr:
-        return ufl.as_matrix([self.vector(row) for row in rows])
+        return ufl.as_tensor([self.vector(row) for row in rows])
 
     def update(self) -> None:
         self._values.interpolate(self._expression)

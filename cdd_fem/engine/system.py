@@ -1,7 +1,8 @@
 """A model's equations as the backends take them: scalar, with slip and diffusion added."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,9 +10,9 @@ import ufl
 
 from cdd_fem.errors import InputError
 from cdd_fem.forms import weak_form
-from cdd_fem.forms.declaration import Density, Equations, Expr, Model
+from cdd_fem.forms.declaration import Density, Equations, Expr, Model, Ratio
 from cdd_fem.forms.plane import Callback, Plane
-from cdd_fem.forms.scalars import components, is_zero, symbol, symbols_in, tensor
+from cdd_fem.forms.scalars import components, is_zero, replace, symbol, symbols_in, tensor
 
 #: The power of length in the unit of each common output field.
 OUTPUT_POWERS = dict.fromkeys(["rho_total", "rho_screw", "rho_edge", "gnd_screw", "gnd_edge"], -2) | {
@@ -50,11 +51,11 @@ class System:
     auxiliaries: Divergences  # those that the flux and the source read
     observed: Divergences  # those that only the expressions below read, or read too
     outputs: dict[str, Expr]
-    diagnostics: dict[str, tuple[Expr, Expr]]
+    diagnostics: dict[str, Ratio]
     harmonics: list[Expr]
     callbacks: list[Callback]
     data: list[Expr]  # the velocity and the other given fields that a backend must store
-    constants: list[Expr]
+    constants: dict[Expr, Expr]  # each in terms of the plane's constants
 
     @property
     def state(self) -> list[Expr]:
@@ -102,7 +103,10 @@ def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool) ->
     own_diffusivity = equations.diffusivity(n) if equations.diffusivity else 0
     total_diffusivity = _scalar(diffusivity * (n[0] ** 2 + n[1] ** 2) + own_diffusivity)
     decay_rate = _scalar(equations.decay_rate)
-    diagnostics = {name: (_scalar(a), _scalar(b)) for name, (a, b) in equations.diagnostics.items()}
+    diagnostics = {
+        name: (distinct([map(_scalar, part)]), distinct([map(_scalar, whole)]))
+        for name, (part, whole) in equations.diagnostics.items()
+    }
     harmonics = [part for pair in equations.harmonics for part in components(pair)]
 
     divergences = {field: row for row, field in plane.divergences.items()}
@@ -118,11 +122,15 @@ def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool) ->
         used = symbols_in(scalars)
         return {field: row for field, row in divergences.items() if field in used}
 
+    constants = _constant_parts([*_flat(flux.values()), *source, speed], plane.constants.keys())
+    flux = {position: tuple(replace(row, constants)) for position, row in flux.items()}
+    *source, speed = replace([*source, speed], constants)
+
     stepped = [*_flat(flux.values()), *source]
     auxiliaries = read_by(stepped)
-    observed = read_by([*outputs.values(), *_flat(diagnostics.values()), *harmonics, source[-1]])
+    observed = read_by([*outputs.values(), *_flat(_flat(diagnostics.values())), *harmonics, source[-1]])
     given = symbols_in([*stepped, speed, *_flat((auxiliaries | observed).values())])
-    given -= {*divergences, *normal, *(each.symbol for each in unknowns)}
+    given -= {*divergences, *normal, *constants.values(), *(each.symbol for each in unknowns)}
     given_in_order = sorted(given, key=ufl.Coefficient.count)
     return System(
         unknowns=unknowns,
@@ -139,13 +147,37 @@ def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool) ->
         harmonics=harmonics,
         callbacks=plane.callbacks,
         data=[each for each in given_in_order if each not in plane.constants],
-        constants=[each for each in given_in_order if each in plane.constants],
+        constants={each: each for each in given_in_order if each in plane.constants}
+        | {stand_in: part for part, stand_in in constants.items()},
     )
 
 
 def distinct(rows: Iterable[Iterable[Expr]]) -> list[Expr]:
     """The scalars in these rows that are not zero, each once, in the order in which they appear."""
     return list(dict.fromkeys(scalar for scalar in _flat(rows) if not is_zero(scalar)))
+
+
+def _constant_parts(scalars: list[Expr], constants: Set[Expr]) -> dict[Expr, Expr]:
+    """A stand-in for each largest subexpression that is the same at all nodes, so that no kernel computes it."""
+    parts: dict[Expr, Expr] = {}
+
+    @cache
+    def is_constant(node: Expr) -> bool:
+        if isinstance(node, ufl.Coefficient):
+            return node in constants
+        return all(map(is_constant, node.ufl_operands))
+
+    @cache
+    def visit(node: Expr) -> None:
+        if node.ufl_operands and is_constant(node) and not isinstance(node, ufl.classes.Condition):
+            parts[node] = symbol()
+        else:
+            for operand in node.ufl_operands:
+                visit(operand)
+
+    for scalar in scalars:
+        visit(scalar)
+    return parts
 
 
 def _flat(rows: Iterable[Iterable[Expr]]) -> list[Expr]:

@@ -152,7 +152,7 @@ class TunedBackend(Backend):
     def set_data(self, symbol: Expr, nodal: np.ndarray) -> None:
         self._data[:, self._kernels.system.data.index(symbol)] = self._layout.pack(nodal)
 
-    def set_constants(self, values: list[float]) -> None:
+    def set_constants(self, values: np.ndarray) -> None:
         self._constants[:] = values
 
     def is_finite(self) -> bool:

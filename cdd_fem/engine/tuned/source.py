@@ -12,7 +12,7 @@ from cdd_fem.engine.system import Divergences, System, distinct
 from cdd_fem.engine.tuned.printing import assignments, block, products, table
 from cdd_fem.forms import weak_form
 from cdd_fem.forms.declaration import Expr
-from cdd_fem.forms.scalars import is_zero, symbol, symbols_in
+from cdd_fem.forms.scalars import is_zero, replace, symbol, symbols_in
 
 _INLINE_UP_TO = 27  # nodes; beyond that, inlining costs compile time and gains nothing
 
@@ -194,7 +194,7 @@ class KernelSource:
 
     def _with_derivatives(self, d: _Derivatives, targets: dict[str, Expr]) -> list[str]:
         arrays = {each: f"derivatives + {i * self._cell.nodes}" for i, each in enumerate(d.symbols.values())}
-        scalars = _replace(list(targets.values()), d.fields)
+        scalars = replace(list(targets.values()), d.fields)
         return self._at_nodes(dict(zip(targets, scalars, strict=True)), arrays)
 
     def _observed_fields(self) -> list[str]:
@@ -222,7 +222,7 @@ class KernelSource:
                 ufl.as_ufl(sum(float(N) * K for N, K in zip(self._cell.normals[face], column, strict=True)))
                 for column in zip(*self._K, strict=True)
             ]
-            (speed,) = _replace([self._system.speed], dict(zip(self._system.normal, normal, strict=True)))
+            (speed,) = replace([self._system.speed], dict(zip(self._system.normal, normal, strict=True)))
             used = symbols_in([speed])
             traced = [each for each in self._arrays if each in used]
             places = {each: f"at[{i}][q]" for i, each in enumerate(traced)} | self._uniform
@@ -249,17 +249,3 @@ class KernelSource:
             )
         inputs = "const vec *restrict flux, const vec *restrict u, const vec *restrict speed, vec volume"
         return block(f"{self._matrix} store_outflow({inputs}, vec *restrict out)", lines)
-
-
-def _replace(scalars: list[Expr], mapping: dict[Expr, Expr]) -> list[Expr]:
-    """Substitute symbols in one sweep, so that shared subexpressions stay shared."""
-    done = dict(mapping)
-
-    def visit(node: Expr) -> Expr:
-        if node not in done:
-            done[node] = (
-                node._ufl_expr_reconstruct_(*map(visit, node.ufl_operands)) if node.ufl_operands else node
-            )
-        return done[node]
-
-    return [visit(scalar) for scalar in scalars]

@@ -1,0 +1,65 @@
+"""Cases that several tests share, and ways to run a solver without writing files."""
+
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from cdd_fem.case import load_case
+
+DENSITY, RADIUS, BURGERS = 5.3e12, 0.4e-6, 0.256e-9
+PSB_TIMES = (11.6e-9, 24.8e-9)
+_WALL = " + ".join(
+    f"sigmoid((x - {n} * 1.4e-6 + 0.25e-6) / 25e-9) * sigmoid((0.25e-6 - x + {n} * 1.4e-6) / 25e-9)"
+    for n in (-1, 0, 1)
+)
+PSB_VELOCITY = {"stress": "60e6", "obstacles": f"6.2e14 * ({_WALL})"}
+
+
+def case(model, cells, velocity="100", size=2e-6, *, options=(), domain=(), **sections):
+    """Uniform loops in a box with equal sides."""
+    return load_case(
+        {
+            "model": {"name": model, **dict(options)},
+            "domain": {"size": [size] * len(cells), "cells": list(cells), **dict(domain)},
+            "material": {"burgers": BURGERS},
+            "velocity": {"expression": velocity} if isinstance(velocity, str) else velocity,
+            "initial": {"density": DENSITY, "radius": RADIUS},
+            "output": {"times": [1e-9]},
+        }
+        | sections
+    )
+
+
+def psb_case(model, cells=200, angles=60, **more):
+    return case(model, [cells], PSB_VELOCITY, 1.4e-6, domain={"angles": angles}, **more)
+
+
+def start(case):
+    return case.model.solver(case, MPI.COMM_WORLD)
+
+
+def fields_at(solver, time):
+    while solver.time < time:
+        solver.advance(time)
+    return {name: field.values for name, field in solver.snapshot().fields.items()}
+
+
+def l1_error(grid, values, wanted):
+    return float(grid.mean(abs(values - wanted)) / grid.mean(abs(wanted)))
+
+
+def psb_profile(name, time, x):
+    rows = np.genfromtxt(Path(__file__).parent / "data/psb_profiles.csv", delimiter=",", names=True)
+    rows = rows[np.isclose(rows["time"], time, atol=0)]
+    return np.interp(x, rows["x"], rows[name], period=1.4e-6)
+
+
+def psb_errors(solver):
+    """Relative L1 errors by field, at both snapshots."""
+    errors = {"rho_total": [], "slip": []}
+    for time in PSB_TIMES:
+        fields, x = fields_at(solver, time), solver.grid.points[..., 0]
+        for name, found in errors.items():
+            found.append(l1_error(solver.grid, fields[name], psb_profile(name, time, x)))
+    return errors
