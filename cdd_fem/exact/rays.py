@@ -12,8 +12,9 @@ from cdd_fem.exact.fans import Fans
 from cdd_fem.exact.medium import MAX_STATIONS, Medium, Speed
 
 STEPS_PER_RUNG = 2
-# On rho_total interpolated from every other station; with all of them it is far better.
-STATION_TOLERANCE = 2e-3
+# On fields interpolated from every other station; from all of them they are far better.
+DENSITY_TOLERANCE = 1e-3
+CURVATURE_TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -60,11 +61,11 @@ class Rays:
         return float(density), float(self._slips[below] + between.integrate(0, since)[1]), float(rate)
 
     def profiles(
-        self, time: float, x: np.ndarray, order: int = 2
+        self, time: float, x: np.ndarray, order: int = 2, least_stations: int = 0
     ) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """The output fields at `x`, and the integrals of rho T_k(sin phi) up to `order`."""
         medium = self.medium
-        stations, integrals = self._resolved(time, order)
+        stations, integrals = self._resolved(time, order, least_stations)
         xi = medium.travel_time(x) % medium.crossing
         spline = self._periodic(stations, integrals)
         moments = self.density * spline(xi)[..., 1:]
@@ -87,18 +88,23 @@ class Rays:
         }
         return fields, moments
 
-    def _resolved(self, time: float, order: int) -> tuple[np.ndarray, np.ndarray]:
+    def _resolved(self, time: float, order: int, least: int) -> tuple[np.ndarray, np.ndarray]:
         """Double the stations until the new ones hold no surprise."""
         stations = self._stations
         integrals = self._integrals(stations, time, order)
         while 2 * len(stations) <= MAX_STATIONS:
             finer = self.medium.stations(2 * len(stations))
-            between = finer[1::2]
-            found = self._integrals(between, time, order)
-            speed = self.medium.speed(self.medium.position(between))
-            surprise = np.abs(self._periodic(stations, integrals[:, 1])(between) - found[:, 1]) @ speed
+            coarse = self._periodic(stations, integrals[:, :2])
+            found = self._integrals(finer[1::2], time, order)
             stations, integrals = finer, np.stack([integrals, found], axis=1).reshape(len(finer), -1)
-            if surprise < STATION_TOLERANCE * (np.maximum(np.abs(found[:, 1]), 0.1) @ speed):
+            fine = self._periodic(stations, integrals[:, :2])
+            speed = self.medium.speed(self.medium.position(stations))
+            # L1 norms over x of rho_total and q_total. Shrinking loops take the density through zero.
+            density = np.abs(coarse(stations) - fine(stations))[:, 1] @ speed
+            density /= np.maximum(np.abs(integrals[:, 1]), 0.1) @ speed
+            curvature = np.abs(coarse(stations, 1) - fine(stations, 1))[:, 0].sum()
+            curvature /= np.abs(speed + fine(stations, 1)[:, 0]).sum()
+            if density < DENSITY_TOLERANCE and curvature < CURVATURE_TOLERANCE and len(stations) >= least:
                 return stations, integrals
         raise RunError(
             f"At t = {time:.6g} s the exact solution has finer features than {MAX_STATIONS} points resolve. "

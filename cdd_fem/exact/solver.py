@@ -24,6 +24,7 @@ RUNGS_PER_CALL = 8
 # rho(phi) has ever sharper ridges. A Gaussian blurs them without adding ripples of false sign.
 BLUR = math.radians(1.5)
 HARMONICS = 160
+RIDGE_STATIONS = 512  # the most that rho(phi) alone may ask for
 
 
 class ExactSolver:
@@ -65,7 +66,11 @@ class ExactSolver:
         return {"rho_total": density, "q_total": self._rays.density / self._rays.radius, "slip": slip}
 
     def snapshot(self) -> Snapshot:
-        profiles, moments = self._rays.profiles(self.time, self.grid.points[..., 0], HARMONICS)
+        # From one station to the next, a ridge of rho(phi) should turn by no more than its blurred width.
+        medium = self._rays.medium
+        turn = medium.crossing * np.abs(medium.speed(self._probes, 1)).max()
+        stations = min(int(turn / (2 * BLUR)), RIDGE_STATIONS) if self.time else 0
+        profiles, moments = self._rays.profiles(self.time, self.grid.points[..., 0], HARMONICS, stations)
         fields = {name: Field(values, UNITS.get(name, "m-2")) for name, values in profiles.items()}
         return Snapshot(self.time, fields, Orientation(moments, _expand))
 
