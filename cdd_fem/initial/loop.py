@@ -3,30 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.interpolate import BSpline, make_interp_spline
 from scipy.special import chndtr, ive
 
+from cdd_fem.errors import InputError
 from cdd_fem.initial.state import Field, Harmonics, Source
+from cdd_fem.lines.start import starting_loops
 
 if TYPE_CHECKING:
     from cdd_fem.crystal import SlipSystem
     from cdd_fem.initial.site import Site
 
-REACH = 8.5  # standard deviations beyond which a Gaussian is below round-off
+REACH = 7.0  # standard deviations, beyond which a Gaussian is below 1e-10 of its peak
+MOST_IMAGES = 10_000
 
 
 def single_loop(site: Site) -> Source:
     case, grid, system = site.case, site.grid, site.system
-    options, radius = case.initial, case.initial.radius
-    assert radius
-    width = options.width or max(radius / 5, grid.cell_size)
-    center = grid.bounds.mean(axis=0) if options.center is None else np.array(options.center[: grid.dim])
-    images = list(_images(site, center, radius + REACH * width))
-    extent = options.extent or [site.size.max()] * (3 - grid.dim)
-    loops = 1 / np.prod(extent)  # per length or area of the directions that the domain lacks
+    start = starting_loops(case, grid)
+    radius, width = start.radius, start.width
+    images = list(_images(site, start.centers[site.index][0, : grid.dim], radius + REACH * width))
     ring = _ring_along_x if grid.dim == 1 else _ring
 
     def smeared(points: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
@@ -34,8 +35,8 @@ def single_loop(site: Site) -> Source:
         area = np.zeros(points.shape[:-1])
         for image in images:
             near, c_near, area_near = ring(points - image, system, radius, width, order)
-            c[near] += loops * c_near
-            area[near] += loops * area_near
+            c[near] += start.weight * c_near
+            area[near] += start.weight * area_near
         return c, area
 
     def field(order: int) -> Field:
@@ -55,6 +56,11 @@ def _images(site: Site, center: np.ndarray, reach: float) -> Iterator[np.ndarray
     center = center - np.round((center - grid.bounds.mean(axis=0)) @ dual) @ shifts
     span = reach + np.linalg.norm(site.size) / 2
     counts = np.ceil(span * np.linalg.norm(dual, axis=0) + 0.5).astype(int)
+    if (2.0 * counts + 1).prod() > MOST_IMAGES:
+        raise InputError(
+            f"initial.radius: with its width, the loop reaches {reach:.4g} m, across {counts.max()} periods "
+            "of the domain. Check the units of radius and width."
+        )
     for shift in product(*(range(-count, count + 1) for count in counts)):
         image = center + np.array(shift) @ shifts
         if np.linalg.norm(image - np.clip(image, *grid.bounds)) < reach:
@@ -74,11 +80,19 @@ def _ring(
     height = offset @ np.asarray(system.normal)[:dim]
     near = (abs(position) < radius + REACH * width) & (abs(height) < REACH * width)
     r, phi = abs(position[near]), np.angle(position[near]) + np.pi / 2
-    layer = _gaussian(height[near], width) if dim == 3 else 1.0
-    envelope = layer * radius / width**2 * np.exp(-0.5 * ((r - radius) / width) ** 2)
-    n = np.arange(order + 1)
-    c = envelope[:, None] * ive(n, r[:, None] * radius / width**2) * np.exp(1j * n * phi[:, None])
-    return near, c, layer * chndtr((radius / width) ** 2, 2, (r / width) ** 2)
+    layer = _gaussian(height[near], width)[:, None] if dim == 3 else 1.0
+    profiles = layer * _radial_profiles(radius, width, order)(np.maximum(r, radius - REACH * width))
+    return near, profiles[:, 1:] * np.vander(np.exp(1j * phi), order + 1, increasing=True), profiles[:, 0]
+
+
+@lru_cache(maxsize=4)
+def _radial_profiles(radius: float, width: float, order: int) -> BSpline:
+    """The disc, then |c_0| ... |c_order|. Bessel functions are too slow to be taken at every node."""
+    r = np.linspace(max(radius - REACH * width, 0), radius + REACH * width, 500)[:, None]
+    envelope = radius / width**2 * np.exp(-0.5 * ((r - radius) / width) ** 2)
+    disc = chndtr((radius / width) ** 2, 2, (r / width) ** 2)
+    profiles = np.hstack([disc, envelope * ive(np.arange(order + 1), r * radius / width**2)])
+    return make_interp_spline(r[:, 0], profiles, k=5)
 
 
 def _ring_along_x(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import psutil
@@ -9,13 +10,14 @@ from mpi4py import MPI
 
 from cdd_fem.errors import InputError, together
 from cdd_fem.lines.elements import Lines
-from cdd_fem.lines.kernel import Kernel
+from cdd_fem.lines.kernel import Kernel, Lattice
 from cdd_fem.lines.network import Network
 from cdd_fem.lines.sorting import SortedNetwork
 from cdd_fem.text import format_bytes
 
 DEFAULT_CELLS = 32  # along the longest edge
-MOST_PIECES = 20_000_000
+MOST_PIECES = 100_000_000
+BATCH = 100_000  # pieces held at once
 PER_SYSTEM = ("rho_total", "rho_screw", "rho_edge", "gnd_screw", "gnd_edge", "q_total")
 
 
@@ -40,19 +42,26 @@ class NetworkGrid:
     def density(self, lines: Lines, amounts: Callable[[Lines, np.ndarray], np.ndarray]) -> np.ndarray:
         """Smooth `amounts(pieces, the arc that each was cut from)`. Free surfaces lose nothing."""
         network = self.network
-        counts = (lines.lengths / self.width).astype(int) + 1
-        pieces = lines.gauss_points(counts)
-        values = amounts(pieces, np.repeat(np.arange(len(lines)), 2 * counts))
-        if not len(lines):
-            return np.zeros((*self.cells, values.shape[1]))
-        fractions = np.linalg.solve(network.cell, (pieces.midpoints - network.origin).T).T
         sides = ["periodic" if periodic else "mirror" for periodic in network.periodic]
-        kernel = Kernel([[0] * 3, [1] * 3], self.width / self.edges, sides)
-        return kernel.spread(fractions, values / network.volume).cell_means(self.cells)
+        # Across a film that is thinner than the kernel, the result is uniform already.
+        lattice = Lattice(
+            Kernel([[0] * 3, [1] * 3], np.minimum(self.width / self.edges, 2), sides), np.zeros(3)
+        )
+        counts = (lines.lengths / self.width).astype(int) + 1
+        total: Any = 0.0
+        for batch in np.split(np.arange(len(lines)), np.flatnonzero(np.diff(counts.cumsum() // BATCH)) + 1):
+            pieces = lines[batch].gauss_points(counts[batch])
+            values = amounts(pieces, np.repeat(batch, 2 * counts[batch]))
+            if not len(lines):
+                return np.zeros((*self.cells, values.shape[1]))
+            fractions = np.linalg.solve(network.cell, (pieces.midpoints - network.origin).T).T
+            inside = np.where(network.periodic, fractions % 1, 1 - abs(fractions % 2 - 1))
+            total += lattice.deposit(inside, values / network.volume)
+        return lattice.blur(total).cell_means(self.cells)
 
 
 def network_grid(network: Network, cells: Sequence[int] = (), width: float | None = None) -> NetworkGrid:
-    """`cells` is one count for the longest edge, or three. The default width is a cell's longest edge."""
+    """`cells` is one count for the longest edge, or three. The default width is the widest spacing."""
     edges = np.linalg.norm(network.cell, axis=0)
     if len(cells) not in (0, 1, 3) or not all(1 <= count <= 100_000 for count in cells):
         raise InputError("--cells takes one or three counts, each from 1 to 100000.")
@@ -60,13 +69,15 @@ def network_grid(network: Network, cells: Sequence[int] = (), width: float | Non
         longest = cells[0] if cells else DEFAULT_CELLS
         cells = [max(1, round(longest * edge / edges.max())) for edge in edges]
     if width is None:
-        width = float(min((edges / cells).max(), edges.max() / max(cells) * 1.5))
+        spacings = edges / cells
+        width = float(spacings[np.array(cells) > 1].max(initial=spacings.min()))
     if not 0 < width <= 10 * edges.max():
         raise InputError(f"--width must be a positive length within ten cell edges, not {width:g} m.")
-    if network.lengths.sum() / width > MOST_PIECES:
+    widths = network.lengths / width
+    if widths.sum() > MOST_PIECES or widths.max(initial=0) > BATCH:
         raise InputError(
-            f"The lines are {network.lengths.sum() / width:.2g} smoothing widths long, and the limit is "
-            f"{MOST_PIECES:.0e}. Raise --width, or lower --cells."
+            f"The lines are {widths.sum():.2g} smoothing widths long, and one segment {widths.max():.2g}; "
+            f"the limits are {MOST_PIECES:.0e} and {BATCH:.0e}. Raise --width, or lower --cells."
         )
     return NetworkGrid(network, tuple(cells), width)
 
