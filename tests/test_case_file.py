@@ -233,6 +233,7 @@ def test_estimate_against_the_solver(path, overrides):
     [
         (["domain.cells=[1000000000000]"], "unknowns need about .* of memory.*domain.cells"),
         (["output.times=[5]"], "output.times up to 5 s need about .* steps"),
+        (["output.times=[5]", "model.name=ddd"], "too long"),
         (["output.times=", "output.slips=[1 %]", "solver.max_steps=100"], "output.slips need about"),
         (["output.history=100000", f"output.times={list(range(1, 200))}"], "Too many history rows"),
         (["velocity.expression=sqrt(x)"], "not finite at x = -9.99"),

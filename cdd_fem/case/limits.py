@@ -32,6 +32,7 @@ class Estimate:
     unknowns: int
     steps: int | None
     memory: int
+    crossings: float  # how many cells the fastest line passes
     warnings: tuple[str, ...] = ()
 
 
@@ -54,8 +55,9 @@ def estimate(case: Case) -> Estimate:
 
     steps = None
     duration = _duration(case, velocity.mean)
+    rate = velocity.peak * float((1 / outline.spacing).sum())
+    crossings = duration * rate
     if model.field_count() and duration:
-        rate = velocity.peak * float((1 / outline.spacing).sum())
         if model.resolves_angle:
             rate += velocity.steepest * case.domain.angles / (2 * math.pi)
         rate *= max(case.material.edge_mobility, case.material.screw_mobility)
@@ -63,7 +65,7 @@ def estimate(case: Case) -> Estimate:
         rows = case.output.history * (len(case.output.times) + len(case.output.slips))
         steps = max(math.ceil(min(duration * rate / _COURANT[degree] / case.solver.cfl, 1e300)), rows)
     memory = unknowns * BYTES_PER_UNKNOWN[case.solver.backend]
-    return Estimate(unknowns, steps, memory, (*_doubts(case, outline), *velocity.warnings))
+    return Estimate(unknowns, steps, memory, crossings, (*_doubts(case, outline), *velocity.warnings))
 
 
 def _duration(case: Case, speed: float) -> float:
@@ -114,12 +116,13 @@ def _excesses(case: Case, cost: Estimate, available: float) -> Iterator[str]:
             "solver.degree, or more machines."
         )
     rows = output.history * (len(output.times) + len(output.slips))
+    steps = cost.steps or cost.crossings  # exact and ddd choose their own steps, but of a like length
     if rows > MAX_HISTORY_ROWS:
         yield f"Too many history rows: {rows:,}, and the limit is {MAX_HISTORY_ROWS:,}. Lower output.history."
-    elif cost.steps is not None and cost.steps > case.solver.max_steps:
+    elif steps > case.solver.max_steps:
         end = f"output.times up to {output.times[-1]:.4g} s" if output.times else "output.slips"
         yield (
-            f"The run is too long: {end} need about {cost.steps:.3g} steps, and the limit is "
+            f"The run is too long: {end} need about {steps:.3g} steps, and the limit is "
             f"solver.max_steps = {case.solver.max_steps:,}. Check the units (bare numbers are in s, m "
             "and m/s), or raise the limit."
         )

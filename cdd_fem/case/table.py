@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -90,12 +91,14 @@ def read_table(path: str | os.PathLike[str], units: Mapping[str, str]) -> Table:
     """
     text = read_text(path, MAX_TABLE_BYTES)
     try:
-        return Table(Path(path), _parse(text.translate(_TYPOGRAPHY), units))
+        columns = _parse(text.translate(_TYPOGRAPHY), tuple(units.items()))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return Table(Path(path), {name: values.copy() for name, values in columns.items()})
 
 
-def _parse(text: str, units: Mapping[str, str]) -> dict[str, np.ndarray]:
+@lru_cache(maxsize=2)  # the checks, the estimate and each slip system read the same file
+def _parse(text: str, units: tuple[tuple[str, str], ...]) -> dict[str, np.ndarray]:
     lines = dict(enumerate(text.split("\n"), 1))
     content = {n: line.partition(" #")[0] for n, line in lines.items() if not _COMMENT.match(line)}
     delimiter = find_delimiter([line for line in content.values() if line.strip()])
@@ -107,7 +110,7 @@ def _parse(text: str, units: Mapping[str, str]) -> dict[str, np.ndarray]:
     ]
     filled = sorted({position for cells in rows.values() for position, cell in enumerate(cells) if cell})
     _check_widths(rows, delimiter)
-    columns = find_columns([line for line in above if line.strip()], delimiter, filled, units)
+    columns = find_columns([line for line in above if line.strip()], delimiter, filled, dict(units))
 
     for name, (position, _) in columns.items():
         for line, cells in rows.items():
