@@ -100,8 +100,8 @@ def test_layout_of_a_1d_result(tmp_path):
 
     _, image = read_last(tmp_path / "orientation.pvd")
     x, turn, _ = image.cell_centers().points.T
-    np.testing.assert_allclose(image["phi"], 2 * np.pi * turn / SIZE[0], rtol=1e-6)
-    np.testing.assert_allclose(image["rho_phi"], shape(x[:, None], 2) * (2 + np.sin(image["phi"])), rtol=1e-6)
+    phi = 2 * np.pi * turn / SIZE[0]
+    np.testing.assert_allclose(image["rho_phi"], shape(x[:, None], 2) * (2 + np.sin(phi)), rtol=1e-6)
     _, lines = read_last(tmp_path / "lines.pvd")
     np.testing.assert_allclose(lines.get_cell(1).points / UM, [[0, 1, 0], [1, 1, 0], [2, 1, 1]])
 

@@ -42,7 +42,8 @@ def test_a_kill_before_any_change_to_the_folder_can_be_resumed(tmp_path, monkeyp
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", copying(Path.replace))
         patch.setattr(Path, "unlink", copying(Path.unlink))
-        patch.setattr(recorder, "PUBLISHING_SHARE", 1e-9)  # so that outputs pile up as pending
+        patch.setattr(recorder, "PUBLISHING_SECONDS", 1e-9)  # so that outputs pile up as pending
+        patch.setattr(recorder, "PUBLISHING_SHARE", 0)
         run(case, live, force=True)
     assert len(copies) > 50
     for copy in copies:
@@ -61,6 +62,13 @@ def test_signals_checkpoint_and_the_run_goes_on_as_if_unbroken(tmp_path, output)
     assert signal.getsignal(signal.SIGINT) is handler
     run(toy_case(output=output), tmp_path / "broken", resume=True)
     assert_identical(tmp_path / "broken", tmp_path / "whole")
+
+
+def test_a_signal_in_the_last_step_is_not_lost(tmp_path):
+    case = toy_case(step=NS, hook=signal_at(0), output=SMALL | {"times": [NS], "history": 1})
+    with pytest.raises(Interrupted, match="had finished"):
+        run(case, tmp_path)
+    assert open_result(tmp_path).summary["status"] == "finished"
 
 
 def test_checkpoints_are_also_written_between_outputs(tmp_path):

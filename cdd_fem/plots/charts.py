@@ -31,7 +31,7 @@ def history_figure(history: Mapping[str, np.ndarray]) -> Figure:
         axes.set_xlabel(f"t ({_PREFIXES[power]})")
         axes.set_ylabel(with_units(name, _HISTORY_UNITS.get(name.split("_")[0], "1")))
         if np.ptp(values) < 1e-6 * abs(values[0]):  # conserved: show that, not its round-off
-            axes.set_ylim(sorted([0, 2 * values[0]]))
+            axes.set_ylim(*sorted([0, 2 * values[0]]))
     figure.suptitle("Domain means and diagnostics")
     return figure
 

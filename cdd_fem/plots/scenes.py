@@ -82,7 +82,9 @@ def _skin(mesh: Any) -> Any:
 def _plotter(width: float, height: float) -> Any:
     import pyvista
 
-    plotter = pyvista.Plotter(off_screen=True, window_size=(max(16, round(width)), max(16, round(height))))
+    size = (max(16, round(width)), max(16, round(height)))
+    with pyvista.vtk_verbosity("error"):  # else VTK warns of the missing screen, and then does without
+        plotter = pyvista.Plotter(off_screen=True, window_size=size)
     plotter.set_background("white")
     return plotter
 

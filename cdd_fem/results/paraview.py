@@ -87,8 +87,7 @@ class ParaviewWriter:
         # Metres beside radians would give a picture with no width, so one turn is as long as the box.
         low, high = self._grid.bounds[:, 0]
         path = self._directory / "orientation" / f"{len(times) - 1:06d}.vti"
-        phi = 2 * np.pi * (np.arange(rho_phi.shape[1]) + 0.5) / rho_phi.shape[1]
-        arrays = {"rho_phi": rho_phi, "phi": np.broadcast_to(phi, rho_phi.shape)}
+        arrays = {"rho_phi": rho_phi.astype(np.float32)}  # to look at; result.nc has every digit
         vtk.write_image(path, (low, 0.0), [(high - low) / count for count in rho_phi.shape], arrays)
         _list_outputs(self._directory, "orientation", times)
 

@@ -29,7 +29,8 @@ from cdd_fem.solver import Solver
 if TYPE_CHECKING:
     from cdd_fem.case import Case
 
-PUBLISHING_SHARE = 0.05  # of the wall time; each new result.nc is a whole copy
+# Each new result.nc is a whole copy, so updates may take only these seconds plus this share of the wall time.
+PUBLISHING_SECONDS, PUBLISHING_SHARE = 0.5, 0.05
 
 
 class Recorder:
@@ -45,7 +46,7 @@ class Recorder:
         self._loop_seconds: float = stored["loop_seconds"] if stored else 0.0
         self._core_seconds: float = stored["core_seconds"] if stored else 0.0
         self._committed = len(self.times)
-        self._next_publishing = 0.0
+        self._started_at, self._publishing_seconds = time.monotonic(), 0.0
 
         self._samples = SampleGrid(case, solver.grid, solver.snapshot())
         attributes = {
@@ -95,19 +96,22 @@ class Recorder:
 
     def checkpoint(self, run: dict[str, Any]) -> None:
         self._commit(run)
-        with writing(self._comm, self._directory):
-            begun = time.monotonic()
-            if self._is_root and self._netcdf.published < self._committed and begun >= self._next_publishing:
-                self._netcdf.publish(self._committed)
-                self._next_publishing = begun + (time.monotonic() - begun) / PUBLISHING_SHARE
+        allowed = PUBLISHING_SECONDS + PUBLISHING_SHARE * (time.monotonic() - self._started_at)
+        if self._comm.bcast(self._netcdf.published < self._committed and self._publishing_seconds < allowed):
+            self.publish()
 
-    def close(self, status: str, message: str | None = None) -> dict[str, Any]:
-        """Complete result.nc, and write and return the summary."""
+    def publish(self) -> None:
+        """Bring result.nc up to the checkpoint."""
+        begun = time.monotonic()
+        with writing(self._comm, self._directory):
+            if self._is_root and self._committed:
+                self._netcdf.publish(self._committed)
+        self._publishing_seconds += time.monotonic() - begun
+
+    def write_summary(self, status: str, message: str | None = None) -> dict[str, Any]:
         summary = None
         with writing(self._comm, self._directory):
             if self._is_root:
-                if self._committed:
-                    self._netcdf.publish(self._committed)
                 summary = {"status": status, "message": message, **self._summary()}
                 replace_text(self._directory / SUMMARY, json.dumps(summary, indent=2) + "\n")
         return self._comm.bcast(summary)
@@ -130,7 +134,8 @@ class Recorder:
         if self._history.size:
             length = np.ptp(solver.grid.bounds, axis=0).max()
             history = read_history(self._directory / HISTORY)
-            figures = diagnostics(history, length, conserves_loops=self._case.annihilation is None)
+            accounted = "q_outflow" in history or not solver.grid.has_open
+            figures = diagnostics(history, length, accounted and self._case.annihilation is None)
         work = int(solver.unknowns) * int(solver.steps)
         return {
             "model": self._case.model.name,

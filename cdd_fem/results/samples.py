@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from cdd_fem.case import Case
     from cdd_fem.mesh import Grid
 
-LEAST_SAMPLES = (512, 64, 16)  # per axis of a box, in 1D, 2D and 3D
+LEAST_SAMPLES = (512, 64, 16)  # along the longest side of a box, in 1D, 2D and 3D
+LEAST_MESH_SAMPLES = (512, 192, 48)  # more, as they follow neither the cells nor the boundary
 LEAST_ANGLES = (180, 36, 36)
 DEFAULT_VALUES = 2**24  # per output: a default grid is thinned to this (128 MiB)
 MOST_VALUES = 2**27  # per output: a grid that the user asks for is refused above this (1 GiB)
@@ -38,7 +39,8 @@ class SampleGrid:
             extra["phi"] = (_centres(0, 2 * np.pi, angles), "rad")
             layout["rho_phi"] = (("phi",), "m-2")
 
-        axes = {"xyz"[i]: _centres(*grid.bounds[:, i], count) for i, count in enumerate(self.shape)}
+        low, high = grid.bounds
+        axes = {"xyz"[i]: _centres(low[i], high[i], count) for i, count in enumerate(self.shape)}
         self.coordinates = {name: (values, "m") for name, values in axes.items()} | extra
         self.variables = {name: ((*axes, *dims), units) for name, (dims, units) in layout.items()}
         self._sampler = Sampler(
@@ -96,7 +98,10 @@ def _shape(case: Case, grid: Grid, per_point: int) -> tuple[int, ...]:
 
 
 def _default_shape(grid: Grid, most_points: int) -> tuple[int, ...]:
-    sides, least = np.ptp(grid.bounds, axis=0), LEAST_SAMPLES[grid.dim - 1]
+    sides, least = (
+        np.ptp(grid.bounds, axis=0),
+        (LEAST_SAMPLES if grid.box else LEAST_MESH_SAMPLES)[grid.dim - 1],
+    )
     cells = np.array(grid.box.cells) if grid.box else np.ceil(np.round(sides / grid.cell_size, 6))
     # The same number in every cell of a box: none then lies on a facet, where the field has two values.
     counts = cells * np.maximum(grid.degree + 1, np.ceil(least * sides / sides.max() / cells))

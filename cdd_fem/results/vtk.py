@@ -13,7 +13,7 @@ from cdd_fem.results.files import replace_text, replacing
 
 Arrays = Mapping[str, np.ndarray]  # each (points,) or (points, components)
 
-_TYPES = {"f8": "Float64", "i8": "Int64", "u1": "UInt8"}
+_TYPES = {"f8": "Float64", "f4": "Float32", "i8": "Int64", "u1": "UInt8"}
 
 
 def write_piece(path: Path, points: np.ndarray, sizes: np.ndarray, cell_type: int, arrays: Arrays) -> None:
@@ -24,7 +24,7 @@ def write_piece(path: Path, points: np.ndarray, sizes: np.ndarray, cell_type: in
         "types": np.full(len(sizes), cell_type, np.uint8),
     }
     piece = f'NumberOfPoints="{len(points)}" NumberOfCells="{len(sizes)}"'
-    groups = {"Points": {"Points": points}, "Cells": cells, "PointData": arrays}
+    groups: dict[str, Arrays] = {"Points": {"Points": points}, "Cells": cells, "PointData": arrays}
     _write_binary(path, "UnstructuredGrid", "", piece, groups)
 
 

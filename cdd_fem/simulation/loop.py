@@ -71,13 +71,19 @@ class _Loop:
             try:
                 with closing(bar):
                     self._march(signals, bar)
+                self._recorder.publish()
             except CddError as error:
-                with suppress(RunError):  # on a full disk this fails too, and the first error says why
-                    self._recorder.close(
-                        "interrupted" if isinstance(error, Interrupted) else "failed", str(error)
-                    )
+                status = "interrupted" if isinstance(error, Interrupted) else "failed"
+                # On a full disk these fail too, and the first error says why.
+                with suppress(RunError):
+                    self._recorder.publish()
+                with suppress(RunError):
+                    self._recorder.write_summary(status, str(error))
                 raise
-            return self._recorder.close("finished")
+            summary = self._recorder.write_summary("finished")
+            if late := self._comm.allreduce(signals.received, MPI.MAX):  # a sweep over cases must still stop
+                raise Interrupted(f"Stopped by {signal.Signals(late).name}, just as the run had finished.")
+            return summary
 
     def _march(self, signals: Signals, bar: Progress) -> None:
         solver, schedule, case = self._solver, self._schedule, self._case
