@@ -1,21 +1,21 @@
 """`ddd` against closed forms and the exact solution of the persistent slip band."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
-from launch import python
+from launch import ROOT, python
 from mpi4py import MPI
 
 from cdd_fem.case import load_case
-from cdd_fem.errors import InputError
+from cdd_fem.errors import InputError, RunError
+from cdd_fem.initial import initial_state
 from cdd_fem.lines import smooth_profile
 from cdd_fem.simulation import run
 
-DATA = Path(__file__).parent / "data"
+DATA = ROOT / "tests" / "data"
 BURGERS, DENSITY, RADIUS = 0.256e-9, 5.3e12, 0.4e-6
-UNIFORM = {"density": DENSITY, "radius": RADIUS, "placement": "stratified"}
+UNIFORM = {"density": DENSITY, "radius": RADIUS}
 ONE_LOOP = {"kind": "loop", "radius": RADIUS}
 INCLINED = {"normal": [1, 1, 1], "direction": [1, -1, 0]}
 WAVE = "100 * (1 + 0.8 * sin(2 * pi * {} / 2e-6))"
@@ -46,9 +46,7 @@ def advanced(solver, time):
 
 
 def few(count, placement="stratified", seed=0):
-    """`count` loops of the paper's density in 2 um of x."""
-    side = np.sqrt(count * 2 * np.pi * RADIUS / (DENSITY * 2e-6))
-    return UNIFORM | {"extent": [side, side], "placement": placement, "seed": seed}
+    return UNIFORM | {"count": count, "placement": placement, "seed": seed}
 
 
 @pytest.mark.parametrize(
@@ -113,7 +111,8 @@ def test_the_persistent_slip_band_matches_the_exact_solution(tmp_path):
                 np.interp(x, profile["x"], profile[name], period=1.4e-6), 1.4e-6, settings["width"]
             )
             found = np.interp(x, data.x, data[name][index], period=1.4e-6)
-            assert np.abs(found - expected).sum() < 5e-3 * np.abs(expected).sum(), name
+            whole = data["slip" if name == "slip" else "rho_total"][index].mean()  # the others are its parts
+            assert np.abs(found - expected).mean() < 1e-3 * whole, name
     assert np.allclose(history["q_total"], DENSITY / RADIUS, rtol=1e-10)
     assert history["rho_geometric"][-1] > 1.1 * history["rho_total"][-1]
 
@@ -169,6 +168,23 @@ def test_slip_systems_share_the_density_and_feel_their_own_stress():
     assert np.abs(solver.grid.mean(fields["nye"].values)).max() < 1e-4 * BURGERS * DENSITY
 
 
+def test_a_jump_in_the_velocity_stops_the_run_once_a_line_meets_it():
+    solver = start("100 + 20 * sign(x - 0.6e-6)", ONE_LOOP, [4e-6] * 2)
+    advanced(solver, 2e-9).means()
+    with pytest.raises(RunError, match="jumps at x = 6e-07 m"):
+        advanced(solver, 3e-9).means()
+    steep = start("100 + 20 * tanh((x - 0.6e-6) / 5e-9)", ONE_LOOP, cells=[400])
+    assert advanced(steep, 3e-9).means()["rho_total"] > 0
+
+
+def test_continuum_models_start_from_the_same_random_loops():
+    case = load_case(tables("100", {"kind": "random", "count": 5, "radius": RADIUS, "seed": 7}, [2e-6] * 2))
+    solver = case.model.solver(case, MPI.COMM_SELF)
+    fields, state = solver.snapshot().fields, initial_state(case, solver.grid, 0)
+    for found, expected in [("rho_total", state.harmonics(0)[0][..., 0].real), ("slip", state.slip)]:
+        assert np.abs(fields[found].values - expected).max() < 2e-3 * expected.max()
+
+
 RANKS = """
 import json, sys
 import numpy as np
@@ -214,6 +230,7 @@ def test_three_ranks_and_a_restored_state_repeat_the_serial_run():
     [
         ({"boundary": {"x": "open"}}, "no open boundaries"),
         ({"boundary": {"default": "impenetrable"}}, "no impenetrable boundaries"),
+        ({"domain": {"mesh": str(min(ROOT.glob("meshes/*.msh"))), "mesh_unit": 1e-6}}, "boxes only"),
         ({"annihilation": {"distance": 5e-8}}, "annihilation"),
         ({"initial": {"kind": "straight", "density": 1e12}}, 'cannot start from "straight"'),
         ({"initial": UNIFORM | {"extent": [1.0, 1.0]}}, "loops, and the limit"),

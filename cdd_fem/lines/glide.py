@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cdd_fem.velocity import Velocity
 
 TABLE_INTERVALS = 2**15
+JUMP = 0.01  # of the largest speed; a smaller step in v is let pass
 TRAVEL_PROBES = 1024
 # Simpson's rule less Gauss's, on [0, 1]. The irrational times see through periodic loading.
 QUADRATURE_TIMES = np.array([0, 0.5, 1, 0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3)])
@@ -60,9 +61,25 @@ class Glide:
         v = np.array([self._at_some(time + step * share)[0] for share in QUADRATURE_TIMES])
         return step * float(np.abs(QUADRATURE_DEFECT @ (v - v[0])).max())
 
-    def speeds(self, markers: np.ndarray, origins: np.ndarray, time: float) -> np.ndarray:
-        """v at markers (4, markers), whose positions count from `origins` (dim, markers)."""
-        return self._look_up(origins + self._in_space(markers[:2]), time)[0]
+    def positions(self, markers: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """In space, (dim, markers), of markers (4, markers) that count from `origins` (dim, markers)."""
+        return origins + self._in_space(markers[:2])
+
+    def speeds(self, positions: np.ndarray, time: float) -> np.ndarray:
+        return self._look_up(positions, time)[0]
+
+    def jump(self, starts: np.ndarray, ends: np.ndarray, time: float) -> np.ndarray | None:
+        """A point between two positions at which v jumps, if there is one: a change that halving leaves."""
+        least = JUMP * self.survey(time, 0.0).speed
+        for _ in range(30):
+            middles = (starts + ends) / 2
+            first, middle, last = (self._evaluate(each, time)[0] for each in (starts, middles, ends))
+            uneven = np.abs(middle - first) - np.abs(last - middle)  # smooth halves change alike
+            left, keep = uneven > 0, np.abs(uneven) > least
+            if not (least and keep.any()):
+                return None
+            starts, ends = np.where(left, starts, middles)[:, keep], np.where(left, middles, ends)[:, keep]
+        return self._wrapped(starts)[0]
 
     def moved(self, markers: np.ndarray, origins: np.ndarray, time: float, step: float) -> np.ndarray:
         """The markers after one classical Runge-Kutta step."""
@@ -80,7 +97,7 @@ class Glide:
 
     def _rates(self, markers: np.ndarray, origins: np.ndarray, time: float) -> np.ndarray:
         """A marker moves with v (sin phi, -cos phi), and phi falls at the rate at which v rises along l."""
-        v, gradient = self._look_up(origins + self._in_space(markers[:2]), time)
+        v, gradient = self._look_up(self.positions(markers, origins), time)
         rise = (gradient * self._in_space(markers[2:])).sum(axis=0)
         cos, sin = markers[2:]
         return np.array([v * sin, -v * cos, rise * sin, -rise * cos])

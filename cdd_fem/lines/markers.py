@@ -135,18 +135,19 @@ class Loops:
 
     def resampled(self) -> Loops:
         """Split the segments that have grown or bent too much, and merge those that have shrunk."""
-        loops, coarse = self, self._coarse()
-        gone = self._needless(coarse)
-        while coarse.any() or len(gone):
-            which = np.flatnonzero(coarse)
-            copies = 1 + coarse
-            copies[gone] = 0
-            source = np.repeat(np.arange(len(copies)), copies)
-            markers = loops.markers.take(source, axis=1)
-            markers[:, np.searchsorted(source, which) + 1] = loops.segments.middles(which)
-            loops = replace(loops, markers=markers, owners=loops.owners[source])
-            coarse, gone = loops._coarse(), gone[:0]
+        coarse = self._coarse()
+        loops = self._rebuilt(coarse, self._needless(coarse))
+        while (coarse := loops._coarse()).any():
+            loops = loops._rebuilt(coarse)
         return loops
+
+    def _rebuilt(self, split: np.ndarray, gone: np.ndarray | slice = slice(0)) -> Loops:
+        which, copies = np.flatnonzero(split), 1 + split
+        copies[gone] = 0
+        source = np.repeat(np.arange(len(copies)), copies)
+        markers = self.markers.take(source, axis=1)
+        markers[:, np.searchsorted(source, which) + 1] = self.segments.middles(which)
+        return replace(self, markers=markers, owners=self.owners[source])
 
     def _coarse(self) -> np.ndarray:
         size, bend = self.segments.size, np.abs(self.segments.bend)

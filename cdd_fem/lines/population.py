@@ -6,9 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cdd_fem.errors import RunError
 from cdd_fem.lines.elements import Lines
 from cdd_fem.lines.glide import Glide
 from cdd_fem.lines.markers import Loops
+from cdd_fem.velocity.fields import place
+
+WATCHED_LOOPS = 16  # searched for jumps in the velocity; all would cost as much as moving them
 
 
 @dataclass
@@ -32,9 +36,23 @@ class Population:
         return self.weight * np.array([part.sum() for part in parts])
 
     def area_rate(self, time: float) -> float:
-        segments, origins = self.loops.segments, self._origins()
-        ends = self.glide.speeds(self.loops.markers, origins, time)
-        return self.weight * float(segments.lengths @ (ends + ends[self.loops.following])) / 2
+        loops = self.loops
+        ends = self.glide.speeds(self.glide.positions(loops.markers, self._origins()), time)
+        return self.weight * float(loops.segments.lengths @ (ends + ends[loops.following])) / 2
+
+    def check_smooth(self, time: float) -> None:
+        """Markers turn by the gradient of v, so at a jump they would silently fail to refract."""
+        loops = self.loops
+        count = np.searchsorted(loops.owners, WATCHED_LOOPS)
+        if not count:
+            return
+        positions = self.glide.positions(loops.markers[:, :count], self._origins()[:, :count])
+        point = self.glide.jump(positions, positions[:, loops.following[:count]], time)
+        if point is not None:
+            raise RunError(
+                f"The velocity jumps at {place(point, time)}, where a line crosses it. ddd needs a "
+                "continuous velocity, also across the sides of the box: smooth the step, for example by tanh."
+            )
 
     def arcs(self) -> Lines:
         return self.loops.arcs(self.centers, self.plane, self.weight)

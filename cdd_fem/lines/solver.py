@@ -84,9 +84,13 @@ class DiscreteSolver:
         with together(self._comm):
             rate = sum(each.area_rate(self.time) for each in self._populations)
         burgers = self._case.material.burgers
-        return self.means()["slip"], burgers * self._comm.allreduce(rate) / self.grid.volume
+        slip = burgers * self._means()[3] - self._slip_offset
+        return slip, burgers * self._comm.allreduce(rate) / self.grid.volume
 
     def means(self) -> dict[str, float]:
+        with together(self._comm):
+            for population in self._populations:
+                population.check_smooth(self.time)
         signed, geometric, turning, area = self._means()
         slip = self._case.material.burgers * area - self._slip_offset
         return {"rho_total": signed, "q_total": turning, "slip": slip, "rho_geometric": geometric}
