@@ -94,7 +94,7 @@ class Medium:
         while step > 0.02 * self.crossing / self.station_count:
             start, sine = self.trace(xi, np.sin(phi), p, 8 * step, 8)
             error = sine**2 + (p * self.speed(self.position(start))) ** 2 - 1
-            if np.quantile(np.abs(error), 0.98) < ENERGY_TOLERANCE:
+            if np.abs(error).max() < ENERGY_TOLERANCE:
                 return step
             step *= 0.8
         raise InputError("The velocity varies too sharply for the exact solution. Smooth it.")

@@ -37,7 +37,9 @@ class ExactSolver:
             self._probes = medium.position(medium.stations(medium.station_count))
             for time in case.output.times:
                 self._require_steady(time)
-        self._rays = Rays(medium, case.initial.density, case.initial.radius, case.material.burgers, comm)
+        density, radius = case.initial.density, case.initial.radius
+        assert density is not None and radius is not None  # the case reader demands both for loops
+        self._rays = Rays(medium, density, radius, case.material.burgers, comm)
 
         # Only to hold the output: fine enough that interpolating on it loses nothing.
         (cells,) = case.domain.cells

@@ -25,7 +25,7 @@ def orientation_distributions(path: Path) -> dict[str, float]:
     figure = Figure(figsize=(12, 3.3), layout="constrained")
     panels = figure.subplots(1, len(EXAMPLES), sharey=True)
     phi = np.linspace(0, 2 * np.pi, 361)
-    numbers = {}
+    numbers: dict[str, float] = {}
     for axes, (name, (title, moments)) in zip(panels, EXAMPLES.items(), strict=True):
         second, first = MaxEnt.from_moments(moments)(phi), MaxEnt.from_moments(moments[:1])(phi)
         axes.fill_between(phi, 2 * np.pi * second, color="0.85")
@@ -46,7 +46,7 @@ def moments_over_multipliers(path: Path) -> dict[str, float]:
     figure = Figure(figsize=(12, 3.6), layout="constrained")
     ticks = np.linspace(-10, 10, 101)
     moments = MaxEnt.from_multipliers(np.stack(np.meshgrid(ticks, ticks), axis=-1)).moments(3)
-    numbers = {}
+    numbers: dict[str, float] = {}
     for order, axes in enumerate(figure.subplots(1, 3, sharey=True), 1):
         values, odd = moments[..., order - 1], order % 2
         levels = np.linspace(-odd, 1, 21)
