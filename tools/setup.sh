@@ -131,7 +131,7 @@ for record in .venv/lib/python*/site-packages/*.dist-info; do
     [ -f "$record/INSTALLER" ] || rm -rf "$record"
 done
 
-echo "Installing $files into .venv"
+echo "Installing $files into .venv. The first time, this takes a few minutes."
 # shellcheck disable=SC2046,SC2086
 pip_install --quiet --require-hashes --only-binary :all: $(printf -- '-r %s ' $files)
 pip_install --quiet --no-deps --no-build-isolation --editable .
