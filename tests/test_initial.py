@@ -7,7 +7,7 @@ import pytest
 from cases import BURGERS, DENSITY, RADIUS, case
 from launch import python
 from mpi4py import MPI
-from networks import FCC, length, paradis, polygon
+from networks import FCC, length, ovito, paradis, polygon
 
 from cdd_fem.errors import InputError
 from cdd_fem.initial import initial_state
@@ -235,6 +235,14 @@ def test_network_fills_the_slip_systems_of_the_case(tmp_path, caplog):
         begin([3] * 3, network)
     with pytest.raises(InputError, match="1.9968 um"):
         begin([3] * 3, network, slip=slip, size=3e-6)
+
+
+def test_ovito_loop_around_positive_slip_expands(tmp_path):
+    """OVITO's analysis gives such a loop anticlockwise. Averaged to 1.5D, it still counts once."""
+    loop = polygon((0, 0, 1), (1, 0, 0), 20)
+    (tmp_path / "net.ca").write_text(ovito([(loop, (1, 0, 0))], structure="other"))
+    state = begin([20], {"kind": "network", "path": tmp_path / "net.ca", "unit": "20 nm"})
+    assert state.grid.mean(state.harmonics(2)[1][..., 0].real) * SIZE**3 == pytest.approx(2 * np.pi, rel=1e-5)
 
 
 def test_ranks_agree():

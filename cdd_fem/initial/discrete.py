@@ -58,8 +58,7 @@ def from_network(site: Site) -> Source:
     found = sort_segments(network, site.case.systems)
     _account_for(site, found)
 
-    # Those programs move a line along n x l under a positive resolved stress, and these models along l x n.
-    lines = found.lines(site.index, sign=-1)
+    lines = found.lines(site.index, sign=network.sense)
     lines = replace(lines, weights=lines.weights / edges[dim:].prod())
     bounds = np.array([network.origin, network.origin + edges])[:, :dim]
     sides = ["periodic" if periodic else "mirror" for periodic in network.periodic[:dim]]

@@ -1,6 +1,7 @@
 """The files of `cdd-fem d2c`: result.nc, the collections for ParaView, and report.json."""
 
 import json
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from cdd_fem.lines.gridding import NetworkGrid
 from cdd_fem.lines.sorting import SortedNetwork
 from cdd_fem.results import vtk
 from cdd_fem.results.files import replace_text, replacing
-from cdd_fem.results.formats import FORMAT_VERSION, RESULT, versions
+from cdd_fem.results.formats import FORMAT_VERSION, RESULT
 from cdd_fem.results.netcdf import LONG_NAMES
 
 REPORT = "report.json"
@@ -104,7 +105,7 @@ def _write_netcdf(
         "model": "d2c",
         "cell_volume": network.volume / np.prod(grid.cells),
         "report": json.dumps(report),
-        "versions": json.dumps(versions()),
+        "versions": json.dumps({name: metadata.version(name) for name in ("cdd-fem", "numpy", "scipy")}),
     }
     # Built in memory, as HDF5 may crash when a write of its own meets a full disk.
     content = xarray.Dataset(variables, coordinates, about).to_netcdf(engine="netcdf4")

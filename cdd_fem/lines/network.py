@@ -18,6 +18,7 @@ class Network:
     cell: np.ndarray  # (3, 3), its edges as columns
     periodic: tuple[bool, ...]
     perfect_burgers: float  # the length of a perfect dislocation's Burgers vector
+    sense: int  # 1 if a loop that encloses positive slip runs anticlockwise about the normal, else -1
     crystal: str | None = None  # "fcc" or "bcc", if the file says so
     axes: np.ndarray = field(default_factory=lambda: np.eye(3))  # the cube axes, as columns
     notes: tuple[str, ...] = ()  # choices made in reading that the user should know of

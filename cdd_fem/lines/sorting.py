@@ -68,7 +68,8 @@ def sort_by_crystal(
     network: Network, crystal: str = "auto", tolerance: float = TOLERANCE
 ) -> tuple[str, SortedNetwork]:
     """Sort onto the systems of "fcc" or "bcc", those that the "file" holds, or the best of these."""
-    crystal = network.crystal or crystal if crystal == "auto" else crystal
+    if crystal == "auto" and network.crystal:
+        crystal = network.crystal
     if crystal == "file":
         return crystal, sort_segments(network, _systems_in(network, np.sin(tolerance)), tolerance)
     if crystal != "auto":
@@ -101,7 +102,7 @@ def _choose(fits: np.ndarray, misfit: np.ndarray, nodes: np.ndarray) -> np.ndarr
     best = np.where(fits, misfit.round(6), np.inf).argmin(axis=1)
     choices = fits.sum(axis=1)
     system = np.where(choices == 1, best, -1)
-    undecided = np.flatnonzero(choices > 1)
+    undecided = np.flatnonzero(choices > 1).tolist()
     waiting = defaultdict(list)
     for segment in undecided:
         for node in nodes[segment]:

@@ -150,6 +150,7 @@ def read_ovito(path: Path, text: str, unit: float, index: int | None) -> Network
         cell=unit * frame.cell,
         periodic=frame.periodic,
         perfect_burgers=unit * perfect,
+        sense=1,
         crystal=crystal,
         axes=axes,
         notes=(note,) * (count > 1 and index is None),

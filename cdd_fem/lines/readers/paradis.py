@@ -162,6 +162,7 @@ def read_paradis(path: Path, text: str, burgers: float | None, default_burgers: 
         cell=unit * np.diag(size),
         periodic=periodic,
         perfect_burgers=unit,
+        sense=-1,  # its force on a line is (sigma . b) x l
         axes=_cube_axes(control),
         notes=notes,
     )
