@@ -38,7 +38,7 @@ class Kernel:
         self.dim = self.bounds.shape[1]
         widths = np.asarray(width, float)
         if widths.shape not in [(), (self.dim,)] or not (np.isfinite(widths) & (widths > 0)).all():
-            raise InputError(f"The smoothing width must be a positive length, or one per axis, not {width}.")
+            raise InputError(f"The smoothing width must be a positive length, or one per axis, not {widths}.")
         self.widths = np.broadcast_to(widths, self.dim)
         self.sides = (sides,) * self.dim if isinstance(sides, str) else tuple(sides)
         if len(self.sides) != self.dim or not set(self.sides) <= set(SIDES):
@@ -96,7 +96,7 @@ class Lattice:
     def deposit(self, points: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         """Amounts per volume at the nodes, (*shape, ...)."""
         columns = int(np.prod(amounts.shape[1:]))
-        _check_size(np.prod(self.shape) * columns)
+        _check_size(float(np.prod(self.shape)) * columns)
         flat = amounts.reshape(len(points), columns)
         total = np.zeros((np.prod(self.shape), columns))
         for batch in self.batches(len(points)):

@@ -25,7 +25,7 @@ from cdd_fem.velocity import prescribed
 if TYPE_CHECKING:
     from cdd_fem.case import Case
 
-MAX_MARKERS = 20_000_000  # about 6 GB over all ranks
+MAX_MARKERS = 20_000_000  # over all ranks
 MARKER_STEPS = 1_000_000  # in one call of `advance`
 MOST_STEPS = 100  # likewise
 TRAVEL_TOLERANCE = 1e-8  # of the distance moved in one step in an unsteady field, in initial radii

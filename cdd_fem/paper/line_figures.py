@@ -73,7 +73,7 @@ def annihilation_ensemble(path: Path, comm: MPI.Comm = MPI.COMM_SELF, runs: int 
         replace(loops, window=window, grown=grown).ensemble(radii, runs, comm=comm)
         for window, grown in [(angle / 2, True), (angle, True), (angle / 2, False)]
     )
-    numbers = {}
+    numbers: dict[str, float] = {}
     for name, ensemble in {"half_window": half, "whole_window": whole, "fresh_start": fresh}.items():
         rare = np.flatnonzero(ensemble.mergers.mean(axis=0) < RARE)[-1]
         ratio, error = ensemble.loss_ratio(angle)
