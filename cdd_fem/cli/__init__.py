@@ -17,6 +17,7 @@ __all__ = ["main"]
 COMMANDS = {
     "run": "solve a case file",
     "psb": "run the persistent-slip-band benchmark, with figures and a report",
+    "appendix": "reproduce the paper's appendix on annihilation, with a report",
     "check": "validate a case file and estimate its cost",
     "init": "write a commented example case",
     "d2c": "convert a dislocation network to density fields",

@@ -1,0 +1,295 @@
+"""What the paper's main text says about its results, tested on the numbers of one run."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from cdd_fem.paper.cases import homogeneous_means, speed
+from cdd_fem.paper.claims import CLOSE, EXACT, FAIR, FAR, Claims, Finding, listed
+from cdd_fem.paper.fit import Fit
+from cdd_fem.paper.runs import Run
+from cdd_fem.paper.style import LABELS, RIVALS
+from cdd_fem.paper.table import percent
+
+EARLY, LATE = 1, -1
+COMPARED = ("hdcdd", "cdd1", "cdd2", *RIVALS)
+REGIONS = (
+    "Early and late are the first and the last snapshot. The wall is where |v| is below the middle of its "
+    "range, and the channel is the rest. The reference is the exact solution, unless another is named."
+)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    runs: Mapping[str, Run]
+    numbers: Mapping[str, float]  # from the figures
+    fit: Fit | None
+
+    def speed(self, model: str) -> np.ndarray:
+        return np.abs(speed(self.runs[model].case, self.runs[model].x))
+
+    def inside(self, model: str, region: str) -> np.ndarray:
+        v = self.speed(model)
+        middle = (v.min() + v.max()) / 2
+        return v <= middle if region == "wall" else v >= middle
+
+    def mean(self, model: str, name: str, region: str, index: int = LATE) -> float:
+        return float(self.runs[model].profile(name, index)[self.inside(model, region)].mean())
+
+    def ratio(self, model: str, name: str, region: str) -> float:
+        return self.mean(model, name, region) / self.mean("exact", name, region)
+
+    def screw_share(self, model: str, region: str) -> float:
+        return self.mean(model, "rho_screw", region) / self.mean(model, "rho_total", region)
+
+    def error(self, model: str, name: str, index: int = LATE) -> float:
+        return self.runs[model].error(self.runs["exact"], name, index) or 0.0
+
+    def excess(self, model: str, name: str, index: int = LATE) -> float:
+        return self.runs[model].mean(name, index) / self.runs["exact"].mean(name, index) - 1
+
+    def over_homogeneous(self, model: str, name: str) -> float:
+        run = self.runs[model]
+        return run.mean(name, LATE) / homogeneous_means(run.case, run.history["time"])[name][-1] - 1
+
+    def misfit(self, name: str, degree: int, start: float, end: float) -> float | None:
+        """How far the exact mean strays from its best polynomial, over its change in that time."""
+        times, values = (self.runs["exact"].history[column] for column in ("time", name))
+        stage = (start <= times) & (times <= end)
+        if stage.sum() < degree + 3:
+            return None
+        fitted = Polynomial.fit(times[stage], values[stage], degree)(times[stage])
+        return float(np.abs(fitted - values[stage]).max() / np.ptp(values[stage]))
+
+
+def _each(measure: Callable[[str], float], *models: str) -> dict[str, float]:
+    return {LABELS[model]: measure(model) for model in models}
+
+
+CLAIMS = claim = Claims[Evidence]()
+
+
+@claim("The velocity drops to 15% in the middle of the wall.")
+def _(e: Evidence) -> Finding:
+    share = e.speed("exact").min() / e.speed("exact").max()
+    return abs(share / 0.15 - 1) < CLOSE, percent(share)
+
+
+@claim("hdCDD is kinematically exact.", "hdcdd")
+def _(e: Evidence) -> Finding:
+    errors = {name: max(e.error("hdcdd", name, i) for i in (EARLY, LATE)) for name in ("rho_total", "slip")}
+    return max(errors.values()) < EXACT, f"largest errors: {listed(errors)}"
+
+
+@claim("hdCDD agrees very well with discrete lines.", "hdcdd", "ddd")
+def _(e: Evidence) -> Finding:
+    gap = max(e.runs["ddd"].error(e.runs["hdcdd"], "rho_total", index) or 0.0 for index in (EARLY, LATE))
+    return gap < CLOSE, f"equally smoothed, their densities differ by at most {percent(gap)}"
+
+
+@claim("Late, the channel holds almost only screws, and edges gather in the wall.")
+def _(e: Evidence) -> Finding:
+    shares = {region: e.screw_share("exact", region) for region in ("channel", "wall")}
+    return shares["channel"] > 1 - FAIR and shares["wall"] < 0.5, f"screw share: {listed(shares)}"
+
+
+@claim("Lines are bent most at the wall's flanks, to radii below the initial one, and little in the channel.")
+def _(e: Evidence) -> Finding:
+    exact = e.runs["exact"]
+    bend = (
+        np.abs(exact.profile("q_total", LATE) / exact.profile("rho_total", LATE)) * exact.case.initial.radius
+    )
+    v = e.speed("exact")
+    where, channel = v[bend.argmax()], bend[v.argmax()]
+    return bend.max() > 1 > channel and (1 + CLOSE) * v.min() < where < (1 - CLOSE) * v.max(), (
+        f"late mean curvature over the initial: {bend.max():.2g} at |x| = "
+        f"{abs(exact.x[bend.argmax()]) * 1e9:.0f} nm, {channel:.2g} in mid-channel"
+    )
+
+
+@claim("CDD(2) captures the split into screws in the channel and edges in the wall.", "cdd2")
+def _(e: Evidence) -> Finding:
+    shares = {region: e.screw_share("cdd2", region) for region in ("channel", "wall")}
+    return shares["channel"] > 0.5 > shares["wall"], f"late screw share: {listed(shares)}"
+
+
+@claim("CDD(2) deviates from the reference only in small details.", "cdd2")
+def _(e: Evidence) -> Finding:
+    errors = {name: e.error("cdd2", name) for name in ("rho_total", "gnd_edge", "slip")}
+    return max(errors.values()) < FAIR, f"late errors: {listed(errors)}"
+
+
+@claim("CDD(1) shows no preference for screws in the channel.", "cdd1")
+def _(e: Evidence) -> Finding:
+    share = e.screw_share("cdd1", "channel")
+    return share < 0.5 + EXACT, f"late screw share there: {percent(share)}"
+
+
+@claim("CDD(1) wrongly empties the channel of both edges and screws.", "cdd1")
+def _(e: Evidence) -> Finding:
+    ratios = {name: e.ratio("cdd1", name, "channel") for name in ("rho_total", "rho_screw", "rho_edge")}
+    return ratios["rho_total"] < 1 - FAIR, f"late channel densities over the exact ones: {listed(ratios)}"
+
+
+@claim("Early, in all models, lines gather at the wall's sides while its centre stays low.", *COMPARED)
+def _(e: Evidence) -> Finding:
+    def centre_over_peak(model: str) -> float:
+        density = e.runs[model].profile("rho_total", EARLY)
+        return density[e.speed(model).argmin()] / density.max()
+
+    ratios = _each(centre_over_peak, "exact", *COMPARED)
+    return max(ratios.values()) < 1 - FAR, f"density at the centre over its peak: {listed(ratios)}"
+
+
+@claim("Early, in all models, almost all lines at the wall's sides are edge GNDs.", *COMPARED)
+def _(e: Evidence) -> Finding:
+    def gnd_share(model: str) -> float:
+        gnd = np.abs(e.runs[model].profile("gnd_edge", EARLY))
+        return gnd.max() / e.runs[model].profile("rho_total", EARLY)[gnd.argmax()]
+
+    shares = _each(gnd_share, "exact", *COMPARED)
+    return min(shares.values()) > 1 - FAIR, f"GND share at the GND peak: {listed(shares)}"
+
+
+@claim("Early, Groma and Acharya give slightly less GND density and slip.", "groma", "acharya")
+def _(e: Evidence) -> Finding | None:
+    def gnd(model: str) -> float:
+        return np.abs(e.runs[model].profile("gnd_edge", EARLY)).mean()
+
+    if gnd("exact") == 0:
+        return None
+    gnds = _each(lambda model: gnd(model) / gnd("exact") - 1, "groma", "acharya")
+    slips = _each(lambda model: e.excess(model, "slip", EARLY), "groma", "acharya")
+    holds = all(-FAIR < gap < 0 for gap in gnds.values()) and max(slips.values()) < 0
+    return holds, f"mean GND magnitude: {listed(gnds)}; mean slip: {listed(slips)}"
+
+
+@claim("Most of the slip is made in the channel.")
+def _(e: Evidence) -> Finding:
+    slip, channel = e.runs["exact"].profile("slip", EARLY), e.inside("exact", "channel")
+    share = slip[channel].sum() / slip.sum()
+    return share > 0.5, f"early, {percent(share)} of it, on {percent(channel.mean())} of the width"
+
+
+@claim(
+    "Late, CDD(2) and Arsenlis agree well with the reference, and the other rivals do not.", "cdd2", *RIVALS
+)
+def _(e: Evidence) -> Finding:
+    errors = _each(lambda model: e.error(model, "rho_total"), "cdd2", *RIVALS)
+    good = {name for name, error in errors.items() if error < FAIR}
+    return good == {LABELS["cdd2"], LABELS["arsenlis"]}, f"errors of rho_total: {listed(errors)}"
+
+
+@claim("Late, of those models only CDD(2) and Arsenlis store most SSDs in the wall.", "cdd2", *RIVALS)
+def _(e: Evidence) -> Finding:
+    ratios = _each(lambda model: e.ratio(model, "rho_ssd", "wall"), "cdd2", *RIVALS)
+    storing = {
+        model
+        for model in ("cdd2", *RIVALS)
+        if e.mean(model, "rho_ssd", "wall") > (1 + FAIR) * e.mean(model, "rho_ssd", "channel")
+        and ratios[LABELS[model]] > 1 - FAR
+    }
+    return storing == {"cdd2", "arsenlis"}, f"SSDs in the wall over the exact ones: {listed(ratios)}"
+
+
+@claim("Late, Groma and Acharya strongly underestimate channel slip and wall density.", "groma", "acharya")
+def _(e: Evidence) -> Finding:
+    slips = _each(lambda model: e.ratio(model, "slip", "channel") - 1, "groma", "acharya")
+    walls = _each(lambda model: e.ratio(model, "rho_total", "wall") - 1, "groma", "acharya")
+    return max(*slips.values(), *walls.values()) < -FAR, f"slip: {listed(slips)}; density: {listed(walls)}"
+
+
+@claim("FVB's two parameters can be fitted to the final mean slip and density.", "fvb")
+def _(e: Evidence) -> Finding | None:
+    if e.fit is None:
+        return None
+    residuals = e.fit.residuals(e.runs["fvb"])
+    return max(map(abs, residuals.values())) < CLOSE, f"residuals: {listed(residuals)}"
+
+
+@claim("FVB reproduces the profiles of slip and GND density accurately.", "fvb")
+def _(e: Evidence) -> Finding:
+    errors = {name: e.error("fvb", name) for name in ("slip", "gnd_edge")}
+    return max(errors.values()) < CLOSE, f"late errors: {listed(errors)}"
+
+
+@claim("FVB has its fewest SSDs in the wall, where there should be most.", "fvb")
+def _(e: Evidence) -> Finding:
+    fvb, exact = (e.mean(m, "rho_ssd", "wall") / e.mean(m, "rho_ssd", "channel") for m in ("fvb", "exact"))
+    return fvb < 1 < exact, f"late SSD density, wall over channel: FVB {fvb:.2g}, exact {exact:.2g}"
+
+
+@claim(
+    "The models with multiplication get mean density and slip more or less right.", "cdd2", "arsenlis", "fvb"
+)
+def _(e: Evidence) -> Finding:
+    density = _each(lambda model: e.excess(model, "rho_total"), "cdd2", "arsenlis", "fvb")
+    slip = _each(lambda model: e.excess(model, "slip"), "cdd2", "arsenlis", "fvb")
+    holds = max(map(abs, [*density.values(), *slip.values()])) < FAIR
+    return holds, f"late density: {listed(density)}; slip: {listed(slip)}"
+
+
+@claim("Groma and Acharya completely underestimate mean density and slip.", "groma", "acharya")
+def _(e: Evidence) -> Finding:
+    density = _each(lambda model: e.excess(model, "rho_total"), "groma", "acharya")
+    slip = _each(lambda model: e.excess(model, "slip"), "groma", "acharya")
+    return max(
+        *density.values(), *slip.values()
+    ) < -FAR, f"late density: {listed(density)}; slip: {listed(slip)}"
+
+
+@claim("Mean density first grows linearly and slip quadratically; later both grow about linearly.")
+def _(e: Evidence) -> Finding | None:
+    times = e.runs["exact"].case.output.times
+    misfits = {
+        "early density": e.misfit("rho_total", 1, 0, times[0]),
+        "early slip": e.misfit("slip", 2, 0, times[0]),
+        "late density": e.misfit("rho_total", 1, times[0], times[-1]),
+        "late slip": e.misfit("slip", 1, times[0], times[-1]),
+    }
+    known = {name: misfit for name, misfit in misfits.items() if misfit is not None}
+    if known != misfits:
+        return None
+    return max(known.values()) < CLOSE, f"largest misfit over the stage's growth: {listed(known)}"
+
+
+@claim("hdCDD, and less so CDD(2), multiply more than the homogeneous system.", "hdcdd", "cdd2")
+def _(e: Evidence) -> Finding:
+    gaps = _each(lambda model: e.over_homogeneous(model, "rho_total"), "hdcdd", "cdd2")
+    return gaps["hdCDD"] > gaps["CDD(2)"] > 0, f"late mean density, against it: {listed(gaps)}"
+
+
+@claim("hdCDD and CDD(2) slip less than the homogeneous system.", "hdcdd", "cdd2")
+def _(e: Evidence) -> Finding:
+    gaps = _each(lambda model: e.over_homogeneous(model, "slip"), "hdcdd", "cdd2")
+    return max(gaps.values()) < 0, f"late mean slip, against it: {listed(gaps)}"
+
+
+@claim("Arsenlis' mean density is identical to that of the homogeneous system.", "arsenlis")
+def _(e: Evidence) -> Finding:
+    gap = abs(e.over_homogeneous("arsenlis", "rho_total"))
+    return gap < EXACT, f"they differ by {gap:.0e}"
+
+
+@claim("All of the paper's continuum models but hdCDD are cheap.", *COMPARED)
+def _(e: Evidence) -> Finding:
+    hdcdd, *others = (e.runs[model].result.summary["unknowns"] for model in COMPARED)
+    return hdcdd > 10 * max(
+        others
+    ), f"hdCDD has {hdcdd:,} unknowns, the others {min(others):,} to {max(others):,}"
+
+
+@claim("CDD(1) can represent isotropic and GND-dominated distributions, but not dipoles.")
+def _(e: Evidence) -> Finding:
+    names = ("isotropic", "screw_gnd", "screw_dipoles", "screw_gnd_edge_dipoles")
+    gaps = [e.numbers[f"{name}_distance"] for name in names]
+    shown = ", ".join(f"{gap:.2f}" for gap in gaps)
+    return max(gaps[:2]) < EXACT < min(gaps[2:]), f"L1 distances from the four distributions drawn: {shown}"
+
+
+@claim("The paper's formulas for M(2) and M(3) are good fits to maximum entropy.")
+def _(e: Evidence) -> Finding:
+    second, third = e.numbers["second_moment_fit_error"], e.numbers["third_moment_fit_error"]
+    return max(second, third) < FAIR, f"largest absolute errors: {second:.2g} and {third:.2g}"
