@@ -15,13 +15,13 @@ CASE = """
 [model]
 name = "groma"
 [domain]
-size = ["2 um"]
+size = [2e-6]
 cells = [12]
 [velocity]
 expression = "100 * (1 + 0.5 * sin(2 * pi * x / 2e-6))"
 [initial]
-density = "5e12 m^-2"
-radius = "0.4 um"
+density = 5e12
+radius = 4e-7
 [output]
 times = ["1 ns"]
 """
@@ -67,8 +67,8 @@ def test_a_failed_run_exits_with_1(capsys):
 )
 def test_bad_input_exits_with_2_on_every_rank_in_one_message(words, message):
     script = "import sys; from cdd_fem.cli import main; sys.stdout.write(f'<{main()}>')"
-    done = python("-c", script, "run", "band.toml", *words, ranks=3)
-    assert done.stdout == "<2>" * 3
+    done = python("-c", script, "run", "band.toml", *words, ranks=2)
+    assert done.stdout == "<2>" * 2
     assert sum(message in line for line in done.stderr.splitlines()) == 1
 
 

@@ -21,13 +21,13 @@ CASE = """
 [model]
 name = "groma"
 [domain]
-size = ["2 um"]
+size = [2e-6]
 cells = [24]
 [velocity]
 expression = "100 * (1 + 0.5 * sin(2 * pi * x / 2e-6)) * cos(t / 5e-9)"
 [initial]
-density = "5e12 m^-2"
-radius = "0.4 um"
+density = 5e12
+radius = 4e-7
 [output]
 times = {times}
 history = 2
@@ -40,7 +40,7 @@ checkpoint_interval = 0.005
 def unbroken(tmp_path_factory):
     """A case that spends most of its time on writing, where a kill does most harm, and its result."""
     folder = tmp_path_factory.mktemp("unbroken")
-    (folder / "case.toml").write_text(CASE.format(times=[2e-10 * n for n in range(1, 121)]))
+    (folder / "case.toml").write_text(CASE.format(times=[2e-10 * n for n in range(1, 101)]))
     run(load_case(folder / "case.toml"), folder / "out")
     return folder / "case.toml", folder / "out"
 

@@ -75,6 +75,7 @@ def test_fields_read_back_exactly(tmp_path, cell, degree):
 def test_three_ranks_write_no_ghosts_and_the_same_samples(tmp_path):
     script = (
         "import sys; from test_result_files import *\n"
+        "samples.SLAB_VALUES = 10\n"
         "for cell in CELLS: run(box_case(cell, samples=7), f'{sys.argv[1]}/{cell}')"
     )
     python("-c", script, tmp_path, ranks=3, cwd=ROOT / "tests")

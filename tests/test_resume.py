@@ -15,6 +15,7 @@ from toy_model import NS, toy_case
 from cdd_fem import InputError, RunError
 from cdd_fem.results import open_result, recorder
 from cdd_fem.simulation import Interrupted, run
+from cdd_fem.simulation.changes import refuse_changes
 
 SMALL = {"history": 2, "samples": 8, "angles": 4}
 TIMES = SMALL | {"times": [NS, 2 * NS]}
@@ -71,6 +72,14 @@ def test_a_signal_in_the_last_step_is_not_lost(tmp_path):
     assert open_result(tmp_path).summary["status"] == "finished"
 
 
+def test_a_resumed_run_keeps_its_sample_grid_when_the_default_changes(tmp_path, monkeypatch):
+    run(toy_case(output={"times": [NS]}), tmp_path)
+    monkeypatch.setattr("cdd_fem.results.samples.LEAST_SAMPLES", (100,))
+    with run(toy_case(output={"times": [NS, 2 * NS]}), tmp_path, resume=True).dataset() as data:
+        assert data.slip.shape == (3, 516)
+        assert data.slip.notnull().all()
+
+
 def test_checkpoints_are_also_written_between_outputs(tmp_path):
     with pytest.raises(RunError):
         run(toy_case(fails_at=0.9 * NS, output=TIMES | {"checkpoint_interval": 0}), tmp_path)
@@ -112,6 +121,15 @@ def test_switching_on_a_section_of_defaults_is_a_change(tmp_path):
         run(toy_case(model={"name": "cdd1"}, annihilation={}), tmp_path, resume=True)
 
 
+def test_keys_of_a_later_release_count_only_when_they_are_set(tmp_path):
+    run(toy_case(), tmp_path)
+    stored = json.loads((tmp_path / "checkpoint.json").read_text())["content"]["run"]
+    del stored["fingerprint"]["material.taylor"]
+    refuse_changes(stored, toy_case())
+    with pytest.raises(InputError, match="material.taylor"):
+        refuse_changes(stored, toy_case(material={"taylor": 0.3}))
+
+
 def flip_last_bit(path):
     data = path.read_bytes()
     path.write_bytes(data[:-1] + bytes([data[-1] ^ 1]))
@@ -131,7 +149,7 @@ def edit_manifest(path, **changes):
         ("checkpoint.json", lambda path: edit_manifest(path, format_version=2), "format version 2"),
         ("checkpoint.json", Path.unlink, "no checkpoint.json"),
         ("history.csv", flip_last_bit, "history.csv was changed"),
-        ("result.nc", Path.unlink, "result.nc was changed or removed"),
+        ("result.nc", Path.unlink, "result.nc or pending/ was changed or removed"),
     ],
 )
 def test_damage_is_named_and_nothing_is_overwritten(tmp_path, pattern, damage, message):

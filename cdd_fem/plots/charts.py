@@ -79,6 +79,7 @@ def draw_map(axes: Axes, quantity: Quantity, index: int, colours: str, limits: t
             plane = values.take(values.shape[normal] // 2, axis=normal)
             inset = axes.inset_axes((0.15, 0.73 - row / 3, 0.8, 0.26))
             inset.imshow(plane.T, extent=(*edges(data, first), *edges(data, second)), **style)
+            inset.locator_params(nbins=2)
             inset.set(xlabel=f"{first} (µm)", ylabel=f"{second} (µm)")
 
 

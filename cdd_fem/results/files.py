@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from cdd_fem.errors import RunError, together
 
-_NUMBERED = re.compile(r"(\d{6,})(_\d+)?\.(vtu|pvtu|vti|npz|bin)(\.partial)?")
+_NUMBERED = re.compile(r"(\d{6,})(_\d+)?\.(vtu|pvtu|vti|bin)(\.partial)?")
 
 
 def partial(path: Path) -> Path:

@@ -1,14 +1,16 @@
 """result.nc. An HDF5 file does not survive a kill in mid-write, so it is never changed in place.
 
-Each output is first stored as a small file of its own. Publishing adds those that are pending to a copy
-of result.nc, which then takes its place.
+Each output is first stored as a frame, a file of its own with the variables' values one after the other
+(little-endian float64). Publishing adds the pending frames to a copy of result.nc, which then replaces it.
 """
 
 from __future__ import annotations
 
 import errno
+import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -45,11 +47,18 @@ class NetcdfWriter:
     def __init__(self, directory: Path, samples: SampleGrid, attributes: Mapping[str, Any]) -> None:
         self._path, self._pending = directory / RESULT, directory / PENDING
         self._samples, self._attributes = samples, attributes
+        self._slabs = [(name, *slab) for name in samples.variables for slab in samples.slabs(name)]
+        self._frame_size = 8 * sum(prod(shape) for *_, shape in self._slabs)
         self.published = 0
 
-    def store(self, index: int, time: float, values: Mapping[str, Any]) -> None:
-        with replacing(self._frame(index)) as draft, draft.open("wb") as file:
-            np.savez(file, time=time, **values)
+    def store(self, index: int, slab: np.ndarray) -> None:
+        """Add the next slab to an output's frame."""
+        self._pending.mkdir(exist_ok=True)
+        with self._frame(index).open("ab") as file:
+            file.write(slab.astype("<f8", copy=False).data)
+            file.flush()
+            if file.tell() == self._frame_size:
+                os.fsync(file.fileno())
 
     def verify(self, count: int) -> None:
         """Check that the first `count` outputs are there to go on from."""
@@ -61,39 +70,47 @@ class NetcdfWriter:
                     self.published = len(data.dimensions["time"])
             except (OSError, KeyError) as error:
                 raise cannot_resume(self._path, "cannot be read") from error
-        if self.published > count or not all(self._frame(i).exists() for i in range(self.published, count)):
-            raise cannot_resume(self._path, "was changed or removed after the checkpoint")
+        frames = map(self._frame, range(self.published, count))
+        complete = all(frame.exists() and frame.stat().st_size == self._frame_size for frame in frames)
+        if self.published > count or not complete:
+            raise cannot_resume(self._path, f"or {PENDING}/ was changed or removed after the checkpoint")
 
     def rewind(self, count: int) -> None:
         if self.published == 0:
             self._path.unlink(missing_ok=True)
         remove_numbered(self._pending, keep=range(self.published, count))
 
-    def publish(self, count: int) -> None:
-        """Bring result.nc up to the first `count` outputs."""
+    def publish(self, times: Sequence[float]) -> None:
+        """Bring result.nc up to the first outputs, which are at `times`."""
         from netCDF4 import Dataset
 
-        frames = {index: self._frame(index) for index in range(self.published, count)}
         with replacing(self._path) as draft:
             if self.published:
                 shutil.copyfile(self._path, draft)
-            _try_space(draft, sum(frame.stat().st_size for frame in frames.values()))
+            _try_space(draft, self._frame_size * (len(times) - self.published))
             try:
                 with Dataset(draft, "a" if self.published else "w", format="NETCDF4") as data:
                     if not self.published:
                         self._define(data)
                     data.setncatts(self._attributes)
-                    for index, frame in frames.items():
-                        with np.load(frame) as values:
-                            for name in values:
-                                data[name][index] = values[name]
+                    self._append(data, times)
             except RuntimeError as error:  # how netCDF4 reports a failed write
                 raise OSError(errno.EIO, str(error)) from error
-        self.published = count
+        self.published = len(times)
         remove_numbered(self._pending, keep=range(0))
 
     def _frame(self, index: int) -> Path:
-        return self._pending / f"{index:06d}.npz"
+        return self._pending / f"{index:06d}.bin"
+
+    def _append(self, data: Dataset, times: Sequence[float]) -> None:
+        data["time"][: len(times)] = times
+        for name in self._samples.variables:
+            data[name].set_var_chunk_cache(size=1)  # each chunk is written once, and whole
+        for index in range(self.published, len(times)):
+            with self._frame(index).open("rb") as file:
+                for name, start, shape in self._slabs:
+                    slab = np.fromfile(file, "<f8", prod(shape)).reshape(shape)
+                    data[name][index, start : start + shape[0]] = slab
 
     def _define(self, data: Dataset) -> None:
         data.createDimension("time", None)
@@ -104,7 +121,7 @@ class NetcdfWriter:
             coordinate[:] = values
             coordinate.units = units
         for name, (dims, units) in self._samples.variables.items():
-            chunks = [1, *(len(data.dimensions[dim]) for dim in dims)]
+            chunks = (1, *self._samples.slabs(name)[0][1])
             variable = data.createVariable(name, "f8", ("time", *dims), chunksizes=chunks, fill_value=np.nan)
             variable.units = units
         for name, variable in data.variables.items():

@@ -51,7 +51,7 @@ class ParaviewWriter:
         self._directory, self._grid, self._cells = directory, grid, LagrangeCells(grid)
 
     def write(self, times: Sequence[float], snapshot: Snapshot, rho_phi: np.ndarray | None) -> None:
-        """Write the output at the last of `times`. `rho_phi` is sampled, and on rank 0 alone."""
+        """Write the output at the last of `times`. `rho_phi` is rho(x, phi) of a 1D run, on rank 0 alone."""
         cells, comm = self._cells, self._grid.comm
         arrays = {name: cells.values(field.values) for name, field in snapshot.fields.items()}
         self._write_pieces("fields", times, cells.points(), cells.sizes, cells.cell_type, arrays)
@@ -60,7 +60,7 @@ class ParaviewWriter:
             sizes = np.array([len(line) for line in snapshot.lines])
             self._write_pieces("lines", times, points, sizes, POLY_LINE, {})
         with writing(comm, self._directory):
-            if rho_phi is not None and self._grid.dim == 1:
+            if rho_phi is not None:
                 self._write_orientation(times, rho_phi)
 
     def _write_pieces(

@@ -48,7 +48,9 @@ class Recorder:
         self._committed = len(self.times)
         self._started_at, self._publishing_seconds = time.monotonic(), 0.0
 
-        self._samples = SampleGrid(case, solver.grid, solver.snapshot())
+        self._samples = SampleGrid(
+            case, solver.grid, solver.snapshot(), stored["samples"] if stored else None
+        )
         attributes = {
             "format_version": FORMAT_VERSION,
             "model": case.model.name,
@@ -86,13 +88,16 @@ class Recorder:
 
     def write_output(self) -> None:
         snapshot = self._solver.snapshot()
-        sampled = self._samples.sample(snapshot)
-        with writing(self._comm, self._directory):
-            if self._is_root:
-                self._netcdf.store(len(self.times), snapshot.time, sampled)
+        rho_phi = []
+        for name, slab in self._samples.sample(snapshot):
+            with writing(self._comm, self._directory):
+                if slab is not None:
+                    self._netcdf.store(len(self.times), slab)
+                    if name == "rho_phi" and slab.ndim == 2:
+                        rho_phi.append(slab)
         self.times.append(float(snapshot.time))
         if self._paraview:
-            self._paraview.write(self.times, snapshot, sampled.get("rho_phi"))
+            self._paraview.write(self.times, snapshot, np.concatenate(rho_phi) if rho_phi else None)
 
     def checkpoint(self, run: dict[str, Any]) -> None:
         self._commit(run)
@@ -105,7 +110,7 @@ class Recorder:
         begun = time.monotonic()
         with writing(self._comm, self._directory):
             if self._is_root and self._committed:
-                self._netcdf.publish(self._committed)
+                self._netcdf.publish(self.times[: self._committed])
         self._publishing_seconds += time.monotonic() - begun
 
     def write_summary(self, status: str, message: str | None = None) -> dict[str, Any]:
@@ -122,6 +127,7 @@ class Recorder:
                 self._history.sync(self._directory / HISTORY)
         own = {
             "times": self.times,
+            "samples": self._samples.layout,
             "history": asdict(self._history),
             "loop_seconds": self._loop_seconds,
             "core_seconds": self._core_seconds,

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from math import ceil, prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 LEAST_SAMPLES = (512, 64, 16)  # along the longest side of a box, in 1D, 2D and 3D
 LEAST_MESH_SAMPLES = (512, 192, 48)  # more, as they follow neither the cells nor the boundary
 LEAST_ANGLES = (180, 36, 36)
+SLAB_VALUES = 2**18
 DEFAULT_VALUES = 2**24  # per output: a default grid is thinned to this (128 MiB)
 MOST_VALUES = 2**27  # per output: a grid that the user asks for is refused above this (1 GiB)
 
@@ -25,49 +27,61 @@ MOST_VALUES = 2**27  # per output: a grid that the user asks for is refused abov
 class SampleGrid:
     """Cell-centred points over the domain's bounding box, so that a plain mean is the midpoint rule."""
 
-    def __init__(self, case: Case, grid: Grid, snapshot: Snapshot) -> None:
+    def __init__(self, case: Case, grid: Grid, snapshot: Snapshot, layout: dict[str, Any] | None) -> None:
+        """A resumed run passes the `layout` that it began with: a later release may have other defaults."""
         self._comm = grid.comm
-        extra: dict[str, tuple[np.ndarray, str]] = {}
-        layout = {name: (field.dims, field.units) for name, field in snapshot.fields.items()}
-        for field in snapshot.fields.values():
+        self.layout = layout or _choose_layout(case, grid, snapshot)
+        self._shape, (low, high) = self.layout["shape"], grid.bounds
+        axes = {"xyz"[i]: _centres(low[i], high[i], count) for i, count in enumerate(self._shape)}
+        self.coordinates = {name: (values, "m") for name, values in axes.items()}
+        self.variables: dict[str, tuple[tuple[str, ...], str]] = {}
+        for name in self.layout["fields"]:
+            field = snapshot.fields[name]
+            self.variables[name] = ((*axes, *field.dims), field.units)
             for dim, size in zip(field.dims, field.values.shape[2:], strict=True):
-                extra[dim] = (np.arange(1, size + 1), "1")
-        per_point = sum(prod(field.values.shape[2:]) for field in snapshot.fields.values())
-        angles = _angle_count(case, grid) if snapshot.orientation else 0
-        self.shape = _shape(case, grid, per_point + angles)
-        if angles:
-            extra["phi"] = (_centres(0, 2 * np.pi, angles), "rad")
-            layout["rho_phi"] = (("phi",), "m-2")
+                self.coordinates[dim] = (np.arange(1, size + 1), "1")
+        if self.layout["angles"]:
+            self.variables["rho_phi"] = ((*axes, "phi"), "m-2")
+            self.coordinates["phi"] = (_centres(0, 2 * np.pi, self.layout["angles"]), "rad")
+        points = np.stack(np.meshgrid(*axes.values(), indexing="ij", copy=False), axis=-1)
+        self._sampler = Sampler(grid, points)
 
-        low, high = grid.bounds
-        axes = {"xyz"[i]: _centres(low[i], high[i], count) for i, count in enumerate(self.shape)}
-        self.coordinates = {name: (values, "m") for name, values in axes.items()} | extra
-        self.variables = {name: ((*axes, *dims), units) for name, (dims, units) in layout.items()}
-        self._sampler = Sampler(
-            grid, np.stack(np.meshgrid(*axes.values(), indexing="ij", copy=False), axis=-1)
-        )
-        self._inside = self._comm.gather(self._sampler.inside)
+    def slabs(self, name: str) -> list[tuple[int, tuple[int, ...]]]:
+        """The first x index and the shape of each piece in which a variable is handled, to save memory."""
+        count, *rest = (len(self.coordinates[dim][0]) for dim in self.variables[name][0])
+        most = max(1, SLAB_VALUES // prod(rest))
+        rows = next(rows for rows in range(min(most, count), 0, -1) if count % rows == 0)
+        return [(start, (rows, *rest)) for start in range(0, count, rows)]
 
-    def sample(self, snapshot: Snapshot) -> dict[str, np.ndarray]:
-        """Every variable on rank 0, NaN outside the mesh; nothing on the other ranks. Collective."""
-        values = {name: self._gather(self._sampler(field.values)) for name, field in snapshot.fields.items()}
-        if snapshot.orientation:
-            compact, phi = self._sampler(snapshot.orientation.values), self.coordinates["phi"][0]
-            with together(self._comm):
-                rho_phi = (
-                    snapshot.orientation.expand(compact, phi) if len(compact) else np.empty((0, len(phi)))
-                )
-            values["rho_phi"] = self._gather(rho_phi)
-        return values if self._comm.rank == 0 else {}
+    def sample(self, snapshot: Snapshot) -> Iterator[tuple[str, np.ndarray | None]]:
+        """Every slab of every variable, NaN outside the mesh; None on all ranks but 0. Collective."""
+        inside, per_row = self._sampler.inside, prod(self._shape[1:])
+        for name in self.variables:
+            compact = snapshot.orientation if name == "rho_phi" else None
+            own = self._sampler((compact or snapshot.fields[name]).values)
+            for start, shape in self.slabs(name):
+                part = slice(*np.searchsorted(inside, [start * per_row, (start + shape[0]) * per_row]))
+                values = own[part]
+                with together(self._comm):
+                    if compact and len(values):
+                        values = compact.expand(values, self.coordinates["phi"][0])
+                yield name, self._gather(inside[part] - start * per_row, values, shape)
 
-    def _gather(self, own: np.ndarray) -> np.ndarray:
-        parts = self._comm.gather(own)
-        if parts is None or self._inside is None:
-            return own
-        whole = np.full((prod(self.shape), *own.shape[1:]), np.nan)
-        for inside, part in zip(self._inside, parts, strict=True):
-            whole[inside] = part
-        return whole.reshape(*self.shape, *own.shape[1:])
+    def _gather(self, points: np.ndarray, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray | None:
+        parts = self._comm.gather((points, values))
+        if parts is None:
+            return None
+        slab = np.full(shape, np.nan)
+        for points, values in parts:
+            if len(points):
+                slab.reshape(-1, *shape[len(self._shape) :])[points] = values
+        return slab
+
+
+def _choose_layout(case: Case, grid: Grid, snapshot: Snapshot) -> dict[str, Any]:
+    angles = _angle_count(case, grid) if snapshot.orientation else 0
+    per_point = angles + sum(prod(field.values.shape[2:]) for field in snapshot.fields.values())
+    return {"shape": _shape(case, grid, per_point), "angles": angles, "fields": list(snapshot.fields)}
 
 
 def _centres(low: float, high: float, count: int) -> np.ndarray:

@@ -23,7 +23,7 @@ def refuse_changes(stored: Mapping[str, Any], case: Case) -> None:
     changes = []
     for key in sorted((before.keys() | now.keys()) - FREE_KEYS):
         old, new = before.get(key), now.get(key)
-        if key not in before and _is_new_default(key, case, before):
+        if key not in before and _is_new_default(key, case):
             continue
         if old != new and not _is_extension(key, old, new, stored):
             changes.append(f"  {key}: was {_shown(old)}, is now {_shown(new)}")
@@ -35,11 +35,11 @@ def refuse_changes(stored: Mapping[str, Any], case: Case) -> None:
         )
 
 
-def _is_new_default(key: str, case: Case, before: Mapping[str, Any]) -> bool:
-    """Whether the key was added by a release later than the checkpoint's, and is left at its default."""
+def _is_new_default(key: str, case: Case) -> bool:
+    """A key that the checkpoint's release did not have is no change while it has its default."""
     table, _, name = key.partition(".")
     section = getattr(case, table, None)
-    if not dataclasses.is_dataclass(section) or not any(old.startswith(f"{table}.") for old in before):
+    if not dataclasses.is_dataclass(section):
         return False
     return any(
         field.name == name and field.default == getattr(section, name)

@@ -12,7 +12,7 @@ from typing import Any
 from mpi4py import MPI
 
 from cdd_fem.case import Case, enforce_limits
-from cdd_fem.errors import CddError, RunError
+from cdd_fem.errors import CddError, RunError, together
 from cdd_fem.results import Result
 from cdd_fem.results.checkpoint import Checkpoint
 from cdd_fem.results.folder import claim
@@ -50,7 +50,8 @@ class _Loop:
     def __init__(self, case: Case, directory: Path, comm: MPI.Comm, checkpoint: Checkpoint | None) -> None:
         """Set everything up and try it once, so that a bad case is refused before the folder is touched."""
         self._case, self._comm = case, comm
-        self._fingerprint = case.fingerprint()
+        with together(comm):
+            self._fingerprint = case.fingerprint()
         stored = checkpoint.run if checkpoint else {}
         if checkpoint:
             refuse_changes(stored, case)
