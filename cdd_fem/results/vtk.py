@@ -18,7 +18,7 @@ _TYPES = {"f8": "Float64", "f4": "Float32", "i8": "Int64", "u1": "UInt8"}
 
 def write_piece(path: Path, points: np.ndarray, sizes: np.ndarray, cell_type: int, arrays: Arrays) -> None:
     """Cells that share no points: each takes the next `sizes[i]` of them."""
-    cells = {
+    cells: Arrays = {
         "connectivity": np.arange(len(points), dtype=np.int64),
         "offsets": np.cumsum(sizes, dtype=np.int64),
         "types": np.full(len(sizes), cell_type, np.uint8),
