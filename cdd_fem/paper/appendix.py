@@ -1,4 +1,4 @@
-"""The paper's appendix on annihilation: the rates, their discrete check, and their effect on CDD(1)."""
+"""The paper's appendix on annihilation: the rates, their discrete check, and their effect."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ from cdd_fem.paper.runs import Folder, Run, raise_failures, say
 from cdd_fem.paper.table import percent
 
 DEFAULT_FOLDER = "results/appendix"
-WITHOUT, WITH = "cdd1", "cdd1_annihilation"
+MODELS = ("cdd1", "cdd2")  # the paper tries only the first, which is far off by the last snapshot
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,14 @@ def run_appendix(
     force: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Path:
-    """The overrides change the two runs of CDD(1), and not the ensemble."""
+    """The overrides change the runs of the benchmark's case, and not the ensemble."""
+    cases = {}
     with together(comm):
-        check_overrides(overrides, ["cdd1"])
-        case = psb_case("cdd1", overrides)
-    cases = {
-        WITHOUT: replace(case, annihilation=None),
-        WITH: replace(case, annihilation=case.annihilation or Annihilation()),
-    }
+        check_overrides(overrides, MODELS)
+        for name in MODELS:
+            case = psb_case(name, overrides)
+            cases[name] = replace(case, annihilation=None)
+            cases[f"{name}_annihilation"] = replace(case, annihilation=case.annihilation or Annihilation())
     folder = Folder.claim(out, DEFAULT_FOLDER, cases, comm, resume=resume, force=force)
     runs = {name: folder.solve(name, case, comm) for name, case in cases.items()}
     raise_failures(runs)
@@ -63,8 +63,8 @@ def run_appendix(
             line_figures.annihilation_ensemble,
         ),
         Picture(
-            "annihilation_cdd1",
-            "CDD(1) on the benchmark's case, with and without annihilation.",
+            "annihilation_profiles",
+            "CDD(1) and CDD(2) on the benchmark's case, with and without annihilation.",
             partial(profiles, runs=list(runs.values()), names=("rho_total", "gnd_edge")),
         ),
     ]
@@ -87,7 +87,7 @@ FRACTIONS = np.linspace(0, 1, 201)
 def _(_: Evidence) -> Finding:
     rates = np.array([maxent.edge_annihilation(FRACTIONS), maxent.screw_annihilation(FRACTIONS)])
     rise, end = max(np.diff(rates).max(), 0), np.abs(rates[:, -1]).max()
-    return max(rise, end) < 1e-3, f"largest rise {rise:.0e}, and {end:.0e} of the isotropic rate at the end"
+    return max(rise, end) < 1e-3, f"no rise above {rise:.0e}, and {end:.3f} of the isotropic rate at the end"
 
 
 @claim("Kinetic theory overestimates the effect of edge GNDs, and underestimates that of screw GNDs.")
@@ -102,25 +102,44 @@ def _(e: Evidence) -> Finding:
     return e.numbers["polynomial_error"] < FAIR, f"largest absolute error {e.numbers['polynomial_error']:.2g}"
 
 
-def _ensemble(evidence: Evidence, name: str) -> Finding:
-    ratio, error, gap = (evidence.numbers[f"{name}_{key}"] for key in ("ratio", "error", "gap"))
-    return abs(ratio - 1) < max(CLOSE, 2 * error) and abs(gap) < CLOSE, (
-        f"while mergers are rare, the loops lose {ratio:.2f} ± {error:.2f} times the continuum's length; "
-        f"at ten times the initial radius their density differs by {percent(gap)}"
+def _ensemble(e: Evidence, window: str, *, early_only: bool = False) -> Finding:
+    ratio, error, gap = (e.numbers[f"{window}_window_{key}"] for key in ("ratio", "error", "gap"))
+    holds = abs(ratio - 1) < CLOSE
+    early = f"while mergers are rare, the loops lose {ratio:.2f} ± {error:.2f} times the predicted length"
+    late = f"at ten times the initial radius their density is off by {percent(gap)}"
+    return (holds, early) if early_only else (holds and abs(gap) < CLOSE, f"{early}; {late}")
+
+
+@claim("The continuum rate agrees excellently with loops that merge within ±Δφ of screw.")
+def _(e: Evidence) -> Finding:
+    return _ensemble(e, "whole")
+
+
+@claim("The same for a window of ±Δφ/2, while mergers are rare.")
+def _(e: Evidence) -> Finding:
+    return _ensemble(e, "half", early_only=True)
+
+
+@claim("The same for a window of ±Δφ/2, for as far as the benchmark's loops grow.")
+def _(e: Evidence) -> Finding:
+    return _ensemble(e, "half")
+
+
+def _influence(e: Evidence, model: str) -> Finding:
+    without, annihilating = e.runs[model], e.runs[f"{model}_annihilation"]
+    early, late = (annihilating.error(without, "rho_total", index) or 0.0 for index in (1, -1))
+    slip = annihilating.mean("slip", -1) / without.mean("slip", -1) - 1
+    return max(early, late) < FAIR, (
+        f"the profile changes by {percent(early)} at the first snapshot and {percent(late)} at the last; "
+        f"the final mean slip by {percent(slip)}"
     )
-
-
-claim("The continuum rate agrees excellently with loops that merge within ±Δφ of screw.")(
-    partial(_ensemble, name="whole_window")
-)
-claim("The same, if Δφ is read as the window's full width.")(partial(_ensemble, name="half_window"))
 
 
 @claim("Over half a cycle, annihilation has no very significant influence on the density in CDD(1).")
 def _(e: Evidence) -> Finding:
-    changes = {
-        name: e.runs[WITH].mean(name, -1) / e.runs[WITHOUT].mean(name, -1) - 1
-        for name in ("rho_total", "q_total", "slip")
-    }
-    profile = e.runs[WITH].error(e.runs[WITHOUT], "rho_total", -1) or 0.0
-    return profile < FAIR, f"the late profile changes by {percent(profile)}; the means by {listed(changes)}"
+    return _influence(e, "cdd1")
+
+
+@claim("The same in CDD(2).")
+def _(e: Evidence) -> Finding:
+    return _influence(e, "cdd2")

@@ -13,8 +13,9 @@ from cdd_fem.errors import together
 from cdd_fem.paper import line_figures, maxent_figures, psb_figures, psb_tables
 from cdd_fem.paper.cases import check_overrides, chosen_models, model_key, psb_case
 from cdd_fem.paper.claims import CRITERIA, claims_table, tally
+from cdd_fem.paper.evidence import REGIONS, Evidence
 from cdd_fem.paper.fit import FITTED, fit_fvb
-from cdd_fem.paper.psb_claims import CLAIMS, REGIONS, Evidence
+from cdd_fem.paper.psb_claims import CLAIMS
 from cdd_fem.paper.report import Picture, Section, draw_pictures, write_report
 from cdd_fem.paper.runs import Folder, Run, raise_failures, say
 from cdd_fem.paper.style import LABELS, RIVALS, label
@@ -94,7 +95,7 @@ def _result_pictures(runs: Mapping[str, Run]) -> list[Picture]:
         Picture(
             "orientation",
             "Density over position and orientation, on a square-root scale. Blue is negative: the middle "
-            "branch of a swallowtail, or the ringing of a truncated series. CDD(1) and CDD(2) are "
+            "branch of a swallowtail, or ringing beside a ridge that is not resolved. CDD(1) and CDD(2) are "
             "reconstructed by maximum entropy.",
             partial(psb_figures.orientations, runs=theories),
         ),

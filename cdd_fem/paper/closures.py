@@ -161,6 +161,8 @@ def _draw(path: Path, rows: Sequence[Row], end: str) -> None:
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.margins(0.08)
+    if all(row["message"] for row in rows):
+        axes.set_ylim(0.01, 1)  # a logarithmic axis needs a range
     axes.grid(color="0.9")
     axes.legend(loc="lower left")
     figure.savefig(path, dpi=style.DPI)

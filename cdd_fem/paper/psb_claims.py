@@ -1,67 +1,16 @@
 """What the paper's main text says about its results, tested on the numbers of one run."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
-from cdd_fem.paper.cases import homogeneous_means, speed
+from cdd_fem.paper.cases import speed
 from cdd_fem.paper.claims import CLOSE, EXACT, FAIR, FAR, Claims, Finding, listed
-from cdd_fem.paper.fit import Fit
-from cdd_fem.paper.runs import Run
+from cdd_fem.paper.evidence import EARLY, LATE, Evidence, line_curvature
 from cdd_fem.paper.style import LABELS, RIVALS
 from cdd_fem.paper.table import percent
 
-EARLY, LATE = 1, -1
 COMPARED = ("hdcdd", "cdd1", "cdd2", *RIVALS)
-REGIONS = (
-    "Early and late are the first and the last snapshot. The wall is where |v| is below the middle of its "
-    "range, and the channel is the rest. The reference is the exact solution, unless another is named."
-)
-
-
-@dataclass(frozen=True)
-class Evidence:
-    runs: Mapping[str, Run]
-    numbers: Mapping[str, float]  # from the figures
-    fit: Fit | None
-
-    def speed(self, model: str) -> np.ndarray:
-        return np.abs(speed(self.runs[model].case, self.runs[model].x))
-
-    def inside(self, model: str, region: str) -> np.ndarray:
-        v = self.speed(model)
-        middle = (v.min() + v.max()) / 2
-        return v <= middle if region == "wall" else v >= middle
-
-    def mean(self, model: str, name: str, region: str, index: int = LATE) -> float:
-        return float(self.runs[model].profile(name, index)[self.inside(model, region)].mean())
-
-    def ratio(self, model: str, name: str, region: str) -> float:
-        return self.mean(model, name, region) / self.mean("exact", name, region)
-
-    def screw_share(self, model: str, region: str) -> float:
-        return self.mean(model, "rho_screw", region) / self.mean(model, "rho_total", region)
-
-    def error(self, model: str, name: str, index: int = LATE) -> float:
-        return self.runs[model].error(self.runs["exact"], name, index) or 0.0
-
-    def excess(self, model: str, name: str, index: int = LATE) -> float:
-        return self.runs[model].mean(name, index) / self.runs["exact"].mean(name, index) - 1
-
-    def over_homogeneous(self, model: str, name: str) -> float:
-        run = self.runs[model]
-        return run.mean(name, LATE) / homogeneous_means(run.case, run.history["time"])[name][-1] - 1
-
-    def misfit(self, name: str, degree: int, start: float, end: float) -> float | None:
-        """How far the exact mean strays from its best polynomial, over its change in that time."""
-        times, values = (self.runs["exact"].history[column] for column in ("time", name))
-        stage = (start <= times) & (times <= end)
-        if stage.sum() < degree + 3:
-            return None
-        fitted = Polynomial.fit(times[stage], values[stage], degree)(times[stage])
-        return float(np.abs(fitted - values[stage]).max() / np.ptp(values[stage]))
 
 
 def _each(measure: Callable[[str], float], *models: str) -> dict[str, float]:
@@ -95,17 +44,21 @@ def _(e: Evidence) -> Finding:
     return shares["channel"] > 1 - FAIR and shares["wall"] < 0.5, f"screw share: {listed(shares)}"
 
 
-@claim("Lines are bent most at the wall's flanks, to radii below the initial one, and little in the channel.")
-def _(e: Evidence) -> Finding:
-    exact = e.runs["exact"]
-    bend = (
-        np.abs(exact.profile("q_total", LATE) / exact.profile("rho_total", LATE)) * exact.case.initial.radius
+@claim("Lines bend more tightly than at first on the wall's flanks, and are almost straight inside it.")
+def _(e: Evidence) -> Finding | None:
+    case, v = e.runs["exact"].case, e.speed("exact")
+    x, curvature, length = line_curvature(case)
+    zone = np.digitize(np.abs(speed(case, x)), v.min() + np.ptp(v) * np.array([0.25, 0.75]))
+    if len(set(zone)) < 3:
+        return None
+    wall, flank, channel = (
+        np.quantile(curvature[zone == each], 0.5, weights=length[zone == each], method="inverted_cdf")
+        * case.initial.radius
+        for each in range(3)
     )
-    v = e.speed("exact")
-    where, channel = v[bend.argmax()], bend[v.argmax()]
-    return bend.max() > 1 > channel and (1 + CLOSE) * v.min() < where < (1 - CLOSE) * v.max(), (
-        f"late mean curvature over the initial: {bend.max():.2g} at |x| = "
-        f"{abs(exact.x[bend.argmax()]) * 1e9:.0f} nm, {channel:.2g} in mid-channel"
+    return flank > max(1, channel) and wall < FAIR, (
+        f"late median curvature of discrete loops, over the initial one: {flank:.2g} on the flanks (the "
+        f"middle half of v's range), {wall:.2g} inside the wall, {channel:.2g} in the channel"
     )
 
 
@@ -115,10 +68,20 @@ def _(e: Evidence) -> Finding:
     return shares["channel"] > 0.5 > shares["wall"], f"late screw share: {listed(shares)}"
 
 
-@claim("CDD(2) deviates from the reference only in small details.", "cdd2")
+@claim("CDD(2) agrees well with the reference in density and slip.", "cdd2")
 def _(e: Evidence) -> Finding:
-    errors = {name: e.error("cdd2", name) for name in ("rho_total", "gnd_edge", "slip")}
-    return max(errors.values()) < FAIR, f"late errors: {listed(errors)}"
+    errors = {name: max(e.error("cdd2", name, i) for i in (EARLY, LATE)) for name in ("rho_total", "slip")}
+    return max(errors.values()) < FAIR, f"largest errors: {listed(errors)}"
+
+
+@claim("CDD(2) agrees well with the reference in GND density.", "cdd2")
+def _(e: Evidence) -> Finding:
+    early, late = (e.error("cdd2", "gnd_edge", index) for index in (EARLY, LATE))
+    exact = e.runs["exact"]
+    share = np.abs(exact.profile("gnd_edge", LATE)).mean() / exact.mean("rho_total", LATE)
+    return max(early, late) < FAIR, (
+        f"errors: {percent(early)} early and {percent(late)} late, when {percent(share)} of lines are GNDs"
+    )
 
 
 @claim("CDD(1) shows no preference for screws in the channel.", "cdd1")

@@ -26,15 +26,14 @@ ANGLES = ["0 screw", "π/2 edge", "π screw", "3π/2 edge", "2π screw"]
 
 def set_up(path: Path, exact: Run) -> None:
     figure = Figure(figsize=(10, 3.5), layout="constrained")
-    velocity, density = figure.subplots(1, 2, sharex=True)
+    velocity, density = figure.subplots(1, 2, sharex=True, gridspec_kw={"wspace": 0.06})
     x, v = exact.x / MICRON, speed(exact.case, exact.x)
     velocity.fill_between(x, v, color="0.92")
     velocity.plot(x, v, color="black", label="v(x)")
     velocity.axhline(v.mean(), color="0.4", linestyle="--", linewidth=1, label=f"mean, {v.mean():.3g} m/s")
     velocity.set(title="Prescribed velocity", ylabel="v (m/s)", xlim=edges(exact.data, "x"))
-    velocity.margins(y=0.25)
     velocity.set_ylim(min(0, 1.3 * v.min()), max(0, 1.3 * v.max()))
-    for name, look in {"total": "k-", "screw": "C0-", "edge": "C1--"}.items():
+    for name, look in {"total": "k-", "screw": "C4-", "edge": "y--"}.items():
         density.plot(x, exact.profile(f"rho_{name}", 0) / DENSITY_UNIT, look, label=name)
     top = 1.3 * exact.profile("rho_total", 0).max() / DENSITY_UNIT
     density.set(title="Initial density", ylabel=rf"$\rho$ ({DENSITY_LABEL})", ylim=(0, top))
@@ -100,7 +99,9 @@ def means(path: Path, case: Case, runs: Sequence[Run]) -> None:
         "rho_total": (r"mean density $\langle\rho_t\rangle / \rho_0$", case.initial.density),
         "slip": (r"mean slip $\langle\gamma\rangle$ (%)", 0.01),
     }
-    for axes, (name, (label, unit)) in zip(figure.subplots(1, 2), quantities.items(), strict=True):
+    for axes, (name, (label, unit)) in zip(
+        figure.subplots(1, 2, gridspec_kw={"wspace": 0.05}), quantities.items(), strict=True
+    ):
         for run in runs:
             axes.plot(run.history["time"] / NANOSECOND, run.history[name] / unit, **style.line(run.case))
         reference = {"color": "0.3", "linewidth": 1.2, "linestyle": (0, (6, 5)), "label": "homogeneous"}

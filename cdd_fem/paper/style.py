@@ -43,12 +43,7 @@ def label(case: Case) -> str:
 
 def line(case: Case) -> dict[str, Any]:
     if case.annihilation:
-        return {
-            "color": "black",
-            "linewidth": 1,
-            "linestyle": "--",
-            "label": f"{label(case)} with annihilation",
-        }
+        return LINES[case.model.name] | {"linestyle": "--", "label": f"{label(case)} with annihilation"}
     return LINES[case.model.name] | {"label": label(case)}
 
 
