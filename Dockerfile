@@ -25,5 +25,5 @@ USER 10001
 WORKDIR /data
 VOLUME /data
 # Process 1 ignores signals for which it has no handler, so a small init passes them on.
-ENTRYPOINT ["tini", "--"]
+ENTRYPOINT ["tini", "-s", "--"]
 CMD ["cdd-fem", "psb"]
