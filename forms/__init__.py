@@ -1,7 +1,7 @@
 """The equations in UFL, and what it takes to declare a model of your own."""
 
 from cdd_fem.case.settings import setting
-from cdd_fem.forms.declaration import Curvature, Density, Equations, Model, Moments
+from cdd_fem.forms.declaration import Curvature, Density, Equations, Model, Moments, OpenFlux
 from cdd_fem.forms.plane import EPSILON, Plane
 
-__all__ = ["EPSILON", "Curvature", "Density", "Equations", "Model", "Moments", "Plane", "setting"]
+__all__ = ["EPSILON", "Curvature", "Density", "Equations", "Model", "Moments", "OpenFlux", "Plane", "setting"]

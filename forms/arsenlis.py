@@ -7,16 +7,27 @@ import numpy as np
 import ufl
 
 from cdd_fem.forms import hierarchy
-from cdd_fem.forms.closures import share
+from cdd_fem.forms.closures import norm
 from cdd_fem.forms.declaration import Curvature, Density, Equations, Expr, Model, Moments
 from cdd_fem.forms.plane import TINY, Plane
 
-#: Waves get infinitely fast as one character dies out, so it counts as at least this share of all lines.
-_SCARCEST = 1e-2
+#: A character that falls below this share of all lines is scarce. Waves are then 1 / _SCARCE times v.
+_SCARCE = 0.05
+
+
+def _smooth_max(a: Expr, b: Expr) -> Expr:
+    """A kink here would ring in the slip."""
+    return ufl.sqrt(ufl.sqrt(ufl.sqrt(a**8 + b**8 + TINY**8)))
 
 
 @dataclass(frozen=True)
 class Arsenlis(Model):
+    """Each sign of a character carries the whole slip rate in proportion to its density: f = rho+ / rho.
+
+    Uneven slip can ask for more GNDs than the model has made lines of their character. Slip then slows down
+    where that character is scarce, which is the only way to keep all populations positive and connected.
+    """
+
     name = "arsenlis"
 
     def fields(self) -> dict[str, Density]:
@@ -28,25 +39,27 @@ class Arsenlis(Model):
         gnd = ufl.as_vector([u.screws[0] - u.screws[1], u.edges[0] - u.edges[1]])
         total = edge + screw
 
-        def at_least_scarce(density: Expr) -> Expr:
-            return ufl.max_value(density, _SCARCEST * abs(total) + TINY)
+        def carriers(pair: Expr, varies: bool) -> tuple[Expr, Expr, Expr]:
+            """The signed shares f and -(1 - f), the part of the slip that they cover, and their speed."""
+            present = pair[0] + pair[1]
+            enough = _smooth_max(present, _SCARCE * total)
+            # Straight lines never make the other character, and must not wait for it.
+            waits = varies and plane.scales.curvature > 0
+            padding = 0 if waits else (enough - present) / 2
+            f = ufl.as_vector([pair[0] + padding, -pair[1] - padding]) / enough
+            return f, present / enough if waits else 1, abs(v * total) / enough
 
-        def carried(own: Expr, other: Expr) -> Expr:
-            """Each sign takes a part f of the other character along, in proportion to its own density."""
-            f = (1 + share(own[0] - own[1], at_least_scarce(own[0] + own[1]))) / 2
-            return ufl.as_vector([own[0] + f * other, -own[1] - (1 - f) * other])
-
-        def speed(own: Expr) -> Expr:
-            return abs(v) * ufl.sqrt(ufl.max_value(total / at_least_scarce(own), 1))
-
+        f_edge, edge_cover, edge_speed = carriers(u.edges, plane.varies[0])
+        f_screw, screw_cover, screw_speed = carriers(u.screws, plane.varies[1])
         growth = v * u.q / 4 * ufl.as_vector([1, 1])
         return Equations(
             flux={
-                "edges": v * ufl.outer(carried(u.edges, screw), e_x),
-                "screws": v * ufl.outer(carried(u.screws, edge), -e_y),
+                "edges": v * total * screw_cover * ufl.outer(f_edge, e_x),
+                "screws": v * total * edge_cover * ufl.outer(f_screw, -e_y),
             },
             source={"edges": growth, "screws": growth},
-            wave_speed=lambda n: ufl.sqrt((speed(edge) * n[0]) ** 2 + (speed(screw) * n[1]) ** 2),
+            swept_area=v * total * edge_cover * screw_cover,
+            wave_speed=lambda n: norm(ufl.as_vector([edge_speed * n[0], screw_speed * n[1]])),
             outputs=hierarchy.outputs(gnd, ufl.diag(ufl.as_vector([screw, edge])), u.q),
         )
 

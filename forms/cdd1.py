@@ -26,12 +26,18 @@ class CDD1(Model):
         rho2 = second_tensor(u.rho, u.gnd, self.closure)
         Q1 = hierarchy.curvature_vector(plane, self.curvature_vector, u.q, u.gnd, rho2)
         loss = annihilation.first_order_rate(plane, u.rho, u.gnd)
+        flux = {
+            "rho": hierarchy.total_flux(plane, u.gnd),
+            "gnd": hierarchy.gnd_flux(plane, u.rho),
+            "q": hierarchy.curvature_flux(plane, Q1, rho2),
+        }
+        terms: dict[str, Any] = {"flux": flux}
+        if self.curvature_vector == "divergence":
+            terms = hierarchy.connected_lines(
+                plane, flux, [u.rho, u.gnd], lambda c0, c1: {"rho": c0, "gnd": c1}
+            )
         return Equations(
-            flux={
-                "rho": hierarchy.total_flux(plane, u.gnd),
-                "gnd": hierarchy.gnd_flux(plane, u.rho),
-                "q": hierarchy.curvature_flux(plane, Q1, rho2),
-            },
+            **terms,
             source={"rho": plane.v * u.q - loss * u.rho, "q": -loss * u.q},
             wave_speed=hierarchy.glide_speed(plane),
             decay_rate=2 * loss,

@@ -11,6 +11,10 @@ from cdd_fem.forms.declaration import Curvature, Density, Equations, Expr, Model
 from cdd_fem.forms.plane import EPSILON, Plane, Scales
 
 
+def _as_fields(c0: Expr, c1: Expr, c2: Expr) -> dict[str, Expr]:
+    return {"gnd": c1, "rho2": closures.tensor_of_harmonic(c0, c2)}
+
+
 @dataclass(frozen=True)
 class CDD2(Model):
     closure: Literal["fit", "maxent", "gnd"] = "fit"
@@ -29,14 +33,19 @@ class CDD2(Model):
         Q1 = hierarchy.curvature_vector(plane, self.curvature_vector, u.q, u.gnd, u.rho2)
         Q2 = self._curvature_tensor(u, plane, Q1, rho3)
         loss = annihilation.second_order_rate(plane, u.gnd, u.rho2)
+        harmonics = [u.gnd, closures.second_harmonic(u.rho2)]
         i, j, k = ufl.indices(3)
         glide = ufl.as_tensor((EPSILON[i, k] * u.gnd[j] + EPSILON[j, k] * u.gnd[i]) / 2, (i, j, k))
+        flux = {
+            "gnd": hierarchy.gnd_flux(plane, rho),
+            "rho2": v * glide,
+            "q": hierarchy.curvature_flux(plane, Q1, u.rho2),
+        }
+        terms: dict[str, Any] = {"flux": flux}
+        if self.curvature_vector == "divergence":
+            terms = hierarchy.connected_lines(plane, flux, [rho, *harmonics], _as_fields)
         return Equations(
-            flux={
-                "gnd": hierarchy.gnd_flux(plane, rho),
-                "rho2": v * glide,
-                "q": hierarchy.curvature_flux(plane, Q1, u.rho2),
-            },
+            **terms,
             source={
                 "rho2": v * Q2 - ufl.sym(EPSILON * ufl.dot(rho3, plane.grad_v)) - loss * rho,
                 "q": -ufl.tr(loss) * u.q,
@@ -45,7 +54,7 @@ class CDD2(Model):
             decay_rate=2 * ufl.tr(loss),
             outputs=hierarchy.outputs(u.gnd, u.rho2, u.q),
             diagnostics=hierarchy.diagnostics(plane, u.gnd, u.rho2, u.q),
-            harmonics=[u.gnd, closures.second_harmonic(u.rho2)],
+            harmonics=harmonics,
         )
 
     def _curvature_tensor(self, u: Any, plane: Plane, Q1: Expr, rho3: Expr) -> Expr:

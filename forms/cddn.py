@@ -19,6 +19,14 @@ def _wirtinger(c: Expr, sign: int) -> Expr:
     return ufl.as_tensor([c, sign * EPSILON * c]).T
 
 
+def _name(n: int) -> str:
+    return ["rho", "gnd"][n] if n < 2 else f"c{n}"
+
+
+def _as_fields(*c: Expr) -> dict[str, Expr]:
+    return {_name(n): each for n, each in enumerate(c)}
+
+
 def _maxent_harmonic(c0: np.ndarray, *parts: np.ndarray) -> list[np.ndarray]:
     c = np.stack(parts, axis=-1).view(complex).reshape(c0.size, -1)
     total = np.maximum(c0.reshape(-1), TINY)
@@ -30,48 +38,48 @@ def _maxent_harmonic(c0: np.ndarray, *parts: np.ndarray) -> list[np.ndarray]:
 class CDDN(Model):
     order: int = setting(8, minimum=1, maximum=128)
     closure: Literal["harmonic", "maxent"] = "harmonic"
-    #: Multiplies the damping of the highest harmonics.
-    filter: float = setting(1.0, minimum=0)
+    #: Multiplies the damping of the highest harmonics: by default 1, but 0 with the MaxEnt closure.
+    filter: float | None = setting(None, minimum=0)
 
     name = "cddn"
 
     def fields(self) -> dict[str, Density]:
-        harmonics = {f"c{n}": Density((2,)) for n in range(1, self.order + 1)}
-        return {"c0": Density(), **harmonics, "q": Curvature()}
+        return _as_fields(Density(), *[Density((2,))] * self.order) | {"q": Curvature()}
 
     def equations(self, u: Any, plane: Plane) -> Equations:
         v, N, i = plane.v, self.order, EPSILON
-        c = [getattr(u, f"c{n}") for n in range(N + 1)]
+        c = [getattr(u, _name(n)) for n in range(N + 1)]
         if self.closure == "maxent":
-            known = ufl.as_vector([u.c0, *(c[n][part] for n in range(1, N + 1) for part in range(2))])
+            known = ufl.as_vector([u.rho, *(c[n][part] for n in range(1, N + 1) for part in range(2))])
             c.append(plane.pointwise(_maxent_harmonic, known, 2))
         else:
             c.append(ufl.zero(2))
-        rho2 = tensor_of_harmonic(u.c0, c[2])
-        damping = plane.constant(self.filter * N / 2) * norm(plane.grad_v)
+        rho2 = tensor_of_harmonic(u.rho, c[2])
+        strength = float(self.closure == "harmonic") if self.filter is None else self.filter
+        damping = plane.constant(strength * N / 2) * norm(plane.grad_v)
 
         flux = {
-            "c0": hierarchy.total_flux(plane, u.c1),
-            "c1": hierarchy.gnd_flux(plane, u.c0),
+            "rho": hierarchy.total_flux(plane, u.gnd),
+            "gnd": hierarchy.gnd_flux(plane, u.rho),
             "q": hierarchy.curvature_flux(plane, plane.div(rho2), rho2),
         }
-        source = {"c0": v * u.q}
+        source = {"rho": v * u.q}
         for n in range(2, N + 1):
             above, below = _wirtinger(c[n + 1], -1), _wirtinger(c[n - 1], +1)
             k = -i * plane.div(above + below) / (2 * n)
-            flux[f"c{n}"] = -v / 2 * i * (above - below)
+            flux[_name(n)] = -v / 2 * i * (above - below)
             turning = -n / 2 * i * (above + below) * plane.grad_v
-            source[f"c{n}"] = v * k + turning - (n / N) ** 8 * damping * c[n]
+            source[_name(n)] = v * k + turning - (n / N) ** 8 * damping * c[n]
 
         highest = ufl.max_value(norm(c[N]), norm(c[max(N - 1, 1)]))
         return Equations(
-            flux=flux,
+            **hierarchy.connected_lines(plane, flux, c[: N + 1], _as_fields),
             source=source,
             wave_speed=hierarchy.glide_speed(plane),
-            decay_rate=damping + 1.5 * N * norm(plane.grad_v),  # turning oscillates at up to N |grad v|
-            outputs=hierarchy.outputs(u.c1, rho2, u.q) | {"rho_total": u.c0},
-            diagnostics=hierarchy.diagnostics(plane, u.c1, rho2, u.q)
-            | {"highest_moment_share": ([highest], [u.c0])},
+            decay_rate=damping + N * norm(plane.grad_v),  # turning oscillates at up to N |grad v|
+            outputs=hierarchy.outputs(u.gnd, rho2, u.q) | {"rho_total": u.rho},
+            diagnostics=hierarchy.diagnostics(plane, u.gnd, rho2, u.q)
+            | {"highest_moment_share": ([highest], [u.rho])},
             harmonics=c[1 : N + 1],
         )
 
@@ -80,11 +88,14 @@ class CDDN(Model):
 
     def initial(self, start: Moments) -> dict[str, np.ndarray]:
         pairs = np.stack([start.c.real, start.c.imag], axis=-1)
-        harmonics = {f"c{n}": pairs[..., n, :] for n in range(1, self.order + 1)}
-        return {"c0": start.rho_total, **harmonics, "q": start.q_total}
+        harmonics = (pairs[..., n, :] for n in range(1, self.order + 1))
+        return _as_fields(start.rho_total, *harmonics) | {"q": start.q_total}
 
     def default_diffusion(self, scales: Scales) -> float:
-        return hierarchy.closure_diffusion(scales) if self.closure == "maxent" else 0.0
+        if self.closure == "maxent":
+            return hierarchy.closure_diffusion(scales)
+        # At order two, cleaning leaves a slowly growing mode in two and three dimensions.
+        return 0.01 * min(scales.cell_sizes) if self.order == 2 and len(scales.cell_sizes) > 1 else 0.0
 
     def distribution(self, harmonics: np.ndarray, phi: np.ndarray) -> np.ndarray:
         if self.closure == "maxent":

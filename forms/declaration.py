@@ -45,6 +45,17 @@ class Curvature(Density):
 
 
 @dataclass(frozen=True)
+class OpenFlux:
+    """What a field loses through an open boundary: `flux`, plus the rate of change of `rate_of`.
+
+    `rate_of` is linear in other fields, and only they are differentiated.
+    """
+
+    flux: Expr
+    rate_of: Expr | None = None
+
+
+@dataclass(frozen=True)
 class Equations:
     """d_t u + div(flux) = source, by field name. The divergence acts on the last index of a flux."""
 
@@ -56,6 +67,8 @@ class Equations:
     outputs: Mapping[str, Expr]
     #: The one speed at which all fields cross a facet, if there is one. It makes the flux upwind.
     upwind_speed: Callable[[Expr], Expr] | None = None
+    #: For an outward normal n: the fields that need more at an open boundary than an empty outside.
+    open_flux: Callable[[Expr], Mapping[str, OpenFlux]] | None = None
     #: The slip rate over b, where that is not v rho_total.
     swept_area: Expr | None = None
     #: For the step size: n . diffusivity . n of second-order terms in the flux, and the fastest decay rate.

@@ -9,7 +9,16 @@ import ufl
 from cdd_fem.case.settings import setting
 from cdd_fem.forms import annihilation, hierarchy
 from cdd_fem.forms.closures import norm
-from cdd_fem.forms.declaration import Curvature, Density, Equations, Expr, Model, Moments, fourier_sum
+from cdd_fem.forms.declaration import (
+    Curvature,
+    Density,
+    Equations,
+    Expr,
+    Model,
+    Moments,
+    OpenFlux,
+    fourier_sum,
+)
 from cdd_fem.forms.plane import EPSILON, Plane
 
 
@@ -47,6 +56,14 @@ class HdCDD(Model):
         slope = ufl.dot(l, plane.grad_v)
         turning = -m * slope
         V = _lift(glide, turning)
+        q_flux = q * glide - rho * turning * l
+
+        def open_flux(n: Expr) -> dict[str, OpenFlux]:
+            leaving = ufl.conditional(ufl.dot(V, n) > 0, 1, 0)
+            return {
+                "rho": OpenFlux(leaving * rho * ufl.dot(V, n)),
+                "q": OpenFlux(leaving * ufl.dot(_lift(q_flux, 0), n)),
+            }
 
         # D = div(rho l, q) is zero in theory, and its errors grow. Relax down the gradient of its square.
         terms = [ufl.dot(l, plane.grad(rho)), plane.div(_lift(ufl.zero(2), q))]
@@ -57,13 +74,14 @@ class HdCDD(Model):
         return Equations(
             flux={
                 "rho": rho * V - _lift(along_line * D * l, 0),
-                "q": _lift(q * glide - rho * turning * l, -along_phi * D),
+                "q": _lift(q_flux, -along_phi * D),
             },
             source={"rho": q * v * (m + ddm) + rho * dm * slope - loss * rho, "q": -loss * q},
             wave_speed=lambda n: (
                 norm(glide) * ufl.sqrt(n[0] ** 2 + n[1] ** 2) + (abs(turning) + penalty) * abs(n[2])
             ),
             upwind_speed=lambda n: abs(ufl.dot(V, n)) + penalty * abs(n[2]),
+            open_flux=open_flux,
             diffusivity=lambda n: along_line * (l[0] * n[0] + l[1] * n[1]) ** 2 + along_phi * n[2] ** 2,
             decay_rate=2 * loss,
             swept_area=m * v * rho,

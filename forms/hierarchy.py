@@ -1,10 +1,12 @@
 """The exact lowest equations of the CDD hierarchy, which CDD(1), CDD(2) and CDD(n) share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import ufl
 
-from cdd_fem.forms.closures import norm, share
+from cdd_fem.forms import surface
+from cdd_fem.forms.closures import I, norm, share
 from cdd_fem.forms.declaration import Expr, Ratio
 from cdd_fem.forms.plane import EPSILON, Plane, Scales
 
@@ -26,6 +28,25 @@ def curvature_vector(plane: Plane, closure: str, q: Expr, gnd: Expr, rho2: Expr)
     if closure == "divergence":
         return plane.div(rho2)
     return q * EPSILON * share(gnd, ufl.tr(rho2))
+
+
+def connected_lines(
+    plane: Plane, flux: dict[str, Expr], c: Sequence[Expr], as_fields: Callable[..., dict[str, Expr]]
+) -> dict[str, Any]:
+    """The flux terms of `Equations` for a model that takes Q(1) from the density, and so needs closed lines.
+
+    `c` is the total density and then the harmonics, and `as_fields(*c)` are the fields that hold them.
+    """
+    terms = {"flux": flux, "open_flux": surface.open_flux(plane, flux, c, as_fields)}
+    # In two or three dimensions the facet fluxes make div(gnd), which feeds back into q and grows on the grid
+    # scale. Relaxing it costs no accuracy, and is not needed where diffusion is strong enough.
+    sizes, degree = plane.scales.cell_sizes, plane.scales.degree
+    length = 0.55 * min(sizes) / (degree + 1) ** 2 - 3 * plane.diffusion
+    if len(sizes) > 1 and length > 0:
+        cleaning = plane.constant(length, length=1) * plane.peak_speed
+        terms["flux"] = flux | {"gnd": flux["gnd"] - cleaning * plane.div(c[1]) * I}
+        terms["diffusivity"] = lambda n: cleaning * ufl.dot(n, n)
+    return terms
 
 
 def glide_speed(plane: Plane) -> Callable[[Expr], Expr]:

@@ -56,6 +56,10 @@ class Plane:
 
     def __init__(self, case: Case, scales: Scales, varies: Sequence[bool], phase: PhaseGrid | None) -> None:
         self.scales = scales
+        #: The stabilising diffusivity over the peak speed, in metres.
+        self.diffusion = (
+            case.model.default_diffusion(scales) if case.model.diffusion is None else case.model.diffusion
+        )
         self.material = case.material
         self.annihilation = case.annihilation
         self.varies = tuple(varies)  # by direction: whether the mesh extends along it

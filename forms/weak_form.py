@@ -5,7 +5,7 @@ net flux is the difference of what the two sides send. That is the Lax-Friedrich
 if `speed` is the one of the field itself, and neither depends on which side is called "+".
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import ufl
@@ -40,18 +40,24 @@ def divergence(flux: Expr, w: Expr, on: Domain) -> ufl.Form:
     return volume + facets + boundary
 
 
-def transport(u: Expr, flux: Expr, speed: Callable[[Expr], Expr], w: Expr, on: Domain) -> ufl.Form:
-    """(-div flux, w). Nothing comes in through an open boundary, and nothing crosses a wall."""
-    sent = outflow(flux * on.n, speed(on.n), u)
+def transport(
+    u: Expr, flux: Expr, speed: Expr, open_flux: Mapping[int, Expr], w: Expr, on: Domain
+) -> ufl.Form:
+    """(-div flux, w). Nothing crosses a wall. Beyond an open boundary all is zero, unless `open_flux` says."""
+    sent = outflow(flux * on.n, speed, u)
+    lost = ufl.as_vector([open_flux.get(i, each) for i, each in enumerate(sent)])
     volume = ufl.inner(flux, on.grad(w)) * on.dx
     facets = -ufl.inner(ufl.jump(sent), ufl.jump(w)) * on.dS
-    boundary = -ufl.inner(sent, w) * on.ds_open
+    boundary = -ufl.inner(lost, w) * on.ds_open
     return volume + facets + boundary
 
 
-def diffusive_flux(c: Expr, grad_u: Expr) -> Expr:
-    """The stabilising term c Laplace(u), with the gradient as an auxiliary field."""
-    return -c * grad_u
+def diffusive_flux(c: Expr, u: Expr, grad: Callable[[Expr], Expr], is_curvature: bool) -> Expr:
+    """The stabilising term c Laplace(u), with the gradient as an auxiliary field.
+
+    Curvature is a derivative of density, so where c varies it has to stand inside the gradient.
+    """
+    return -grad(c * u) if is_curvature else -c * grad(u)
 
 
 def diffusive_sweep(c: Expr, grad_screw: Expr, grad_edge: Expr) -> Expr:

@@ -22,6 +22,8 @@ from cdd_fem.velocity import NodalVelocity
 #: A call of `advance` takes about this many steps times unknowns, within the bounds on its steps below.
 _LEG_WORK = 4e7
 _FEWEST_STEPS, _MOST_STEPS = 5, 500
+#: Where the wave speed depends on the state: the steps between two checks, and the tries at them.
+_TRIAL_STEPS, _TRIALS = 10, 6
 #: Where the velocity changes in time, a leg is probed at these shares of its length.
 _PROBES = (0.23, 0.52, 0.79, 1.0)
 
@@ -50,7 +52,7 @@ class ContinuumSolver:
 
         nodes = comm.allreduce(shared.grid.cell_count) * shared.cell.nodes
         self.unknowns = nodes * len(shared.system.unknowns) * len(self.populations)
-        self.settings: dict[str, Any] = {"backend": shared.backend_name, "diffusion": shared.diffusion}
+        self.settings: dict[str, Any] = {"backend": shared.backend_name, "diffusion": shared.plane.diffusion}
         if wall_width is not None:
             self.settings["wall_width"] = wall_width
 
@@ -58,7 +60,7 @@ class ContinuumSolver:
         changing = {*system.state, *(symbol for each in system.callbacks for symbol in each.outputs)}
         self._step_follows_state = bool(shared.step_limit.symbols & changing)
         self._steady = all(each.is_steady for each in self.populations)
-        self._known_rate: float | None = None
+        self._present_rate: float | None = None
 
     def _initial(self, index: int, phi: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
         """The model's fields, the slip, and the mean sizes of density and curvature density."""
@@ -71,38 +73,62 @@ class ContinuumSolver:
 
     def _rate(self, time: float) -> float:
         """Steps per second. Rounded, so that round-off cannot change their number with the ranks."""
-        if self._known_rate is not None:
-            return self._known_rate
         local = np.nan_to_num(
             [each.inverse_step(time) for each in self.populations], nan=np.inf, posinf=np.inf
         )
-        rate = float(f"{self._comm.allreduce(local.max(), MPI.MAX) / self._case.solver.cfl:.5e}")
-        if self._steady and not self._step_follows_state:
-            self._known_rate = rate
-        return rate
+        return float(f"{self._comm.allreduce(local.max(), MPI.MAX) / self._case.solver.cfl:.5e}")
 
     def advance(self, until: float) -> None:
-        remaining, rate = until - self.time, self._rate(self.time)
         most = int(np.clip(_LEG_WORK / self.unknowns, _FEWEST_STEPS, _MOST_STEPS))
         if self._step_follows_state:
-            most = _FEWEST_STEPS
-        if not self._steady:
-            reach = min(remaining, most / rate) if rate else remaining
-            rates = [rate, *(self._rate(self.time + share * reach) for share in _PROBES)]
-            # Stability alone would let a slow velocity swing back and forth within one step.
-            swing = np.abs(np.diff(rates)).sum() / (max(rates) or 1)
-            rate = max(*rates, 10 * swing / reach)
-        if not self.steps + abs(remaining) * rate < 1000 * self._case.solver.max_steps:
-            raise self._failure(f"the stable step has collapsed to {1 / rate:.2g} s")
+            most = min(most, _TRIAL_STEPS)
+        if self._present_rate is None:
+            self._present_rate = self._rate(self.time)
+        rate = self._present_rate if self._steady else self._rate_ahead(self._present_rate, until, most)
+        if self._step_follows_state:
+            self._try_steps(until, rate, most)
+        else:
+            self._take_steps(until, rate, most)
+        if not self._comm.allreduce(all(each.backend.is_finite() for each in self.populations), MPI.LAND):
+            raise self._failure("the fields are no longer finite")
 
-        needed = max(1, math.ceil(abs(remaining) * rate))
+    def _rate_ahead(self, rate: float, until: float, steps: int) -> float:
+        """A rate that holds over so many steps of a changing velocity."""
+        reach = min(until - self.time, steps / rate if rate else np.inf)
+        rates = [rate, *(self._rate(self.time + share * reach) for share in _PROBES)]
+        # Stability alone would let a slow velocity swing back and forth within one step.
+        swing = np.abs(np.diff(rates)).sum() / (max(rates) or 1)
+        return max(*rates, 10 * swing / reach) if swing else max(rates)
+
+    def _take_steps(self, until: float, rate: float, most: int) -> float:
+        """Up to `most` of the equal steps that lead to `until`. Returns their size."""
+        remaining = until - self.time
+        if not remaining * rate < 1000 * self._case.solver.max_steps:
+            raise self._failure(f"the stable step has collapsed to {1 / rate:.2g} s")
+        needed = max(1, math.ceil(remaining * rate))
         count, dt = min(needed, most), remaining / needed
         for population in self.populations:
             population.take_steps(self.time, dt, count)
         self.time = until if count == needed else self.time + count * dt
         self.steps += count
-        if not self._comm.allreduce(all(each.backend.is_finite() for each in self.populations), MPI.LAND):
-            raise self._failure("the fields are no longer finite")
+        if self._step_follows_state or not self._steady:
+            self._present_rate = None
+        return dt
+
+    def _try_steps(self, until: float, rate: float, most: int) -> None:
+        """Where the wave speed depends on the state, steps that it outgrew are taken again, shorter."""
+        time, steps = self.time, self.steps
+        saved = [(each.backend.get_state(), each.backend.outflow.copy()) for each in self.populations]
+        for retries_left in reversed(range(_TRIALS)):
+            dt = self._take_steps(until, rate, most)
+            self._present_rate = self._rate(self.time)
+            if self._present_rate * self._case.solver.cfl * dt <= 1 or not retries_left:
+                return
+            rate, most = min(1.2 * self._present_rate, 3 * rate), max(1, most // 2)
+            self.time, self.steps = time, steps
+            for population, (state, outflow) in zip(self.populations, saved, strict=True):
+                population.backend.set_state(state)
+                population.backend.outflow[:] = outflow
 
     def _failure(self, cause: str, remedy: str = "Lower solver.cfl, or raise model.diffusion") -> RunError:
         return RunError(f"At t = {self.time:.4g} s {cause}. {remedy}.")
@@ -114,7 +140,8 @@ class ContinuumSolver:
         row, limits = self._observer.means(self.time), self._case.solver
         if not np.isfinite(list(row.values())).all():
             raise self._failure("the fields are no longer finite")
-        if (residual := row.get("constraint_residual", 0)) > limits.constraint_limit:
+        connected = self._case.initial.kind != "network"  # whose lines really end, at junctions and pins
+        if (residual := row.get("constraint_residual", 0)) > limits.constraint_limit and connected:
             finer = "domain.angles or model.cleaning" if self._case.model.resolves_angle else "domain.cells"
             raise self._failure(
                 f"the constraint residual is {residual:.3g}, past solver.constraint_limit = "
@@ -161,6 +188,7 @@ class ContinuumSolver:
         if state.scalars["unknowns"] != self._labels():
             raise InputError(f"The checkpoint holds {state.scalars['unknowns']}, the model {self._labels()}.")
         self.time, self.steps = state.scalars["time"], state.scalars["steps"]
+        self._present_rate = None
         rows = state.rows[np.searchsorted(state.keys, self._keys())]
         states = rows.reshape(len(rows), len(self.populations), len(self._labels()), -1).transpose(1, 2, 0, 3)
         for population, values, outflow in zip(

@@ -34,10 +34,10 @@ class Discretisation:
         self.axes = [self._axes(system.plane) for system in case.systems]
         self.plane = Plane(case, scales, np.any(self.axes, axis=(0, 1)).tolist(), phase)
 
-        model = case.model
-        self.diffusion = model.default_diffusion(scales) if model.diffusion is None else model.diffusion
         upwind = case.solver.flux == "upwind"
-        self.system = build_system(model, self.plane, self._diffusivity(wall_width), upwind)
+        self.system = build_system(
+            case.model, self.plane, self._diffusivity(wall_width), upwind, space.has_open
+        )
         self.step_limit = StepLimit(self.system, self.cell)
 
         jacobians = self.cell.jacobians(self.grid)
@@ -55,7 +55,7 @@ class Discretisation:
 
     def _diffusivity(self, wall_width: float | None) -> Expr:
         plane = self.plane
-        length = plane.constant(self.diffusion, length=1) if self.diffusion else ufl.zero()
+        length = plane.constant(plane.diffusion, length=1) if plane.diffusion else ufl.zero()
         if wall_width is not None:
             length += plane.constant(_WALL_DIFFUSION * wall_width, length=1) * plane.near_wall
         return length * plane.peak_speed

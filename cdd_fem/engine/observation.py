@@ -32,6 +32,7 @@ class Observer:
         self._slip = Program([system.outputs["slip"], system.source[-1]])
         self._fields = Program(list(system.outputs.values()))
         self._harmonics = Program([system.outputs["rho_total"], *system.harmonics])
+        self._initial_norms = self._measure(0.0)[1]
 
     def _unit(self, name: str) -> float:
         return self._shared.scales.unit(OUTPUT_POWERS[name])
@@ -49,24 +50,32 @@ class Observer:
         slip, rate = self._mean(self._shared.to_space(self._total(self._slip, time)))
         return float(slip), float(rate / self._shared.scales.unit(time=1))
 
-    def means(self, time: float) -> dict[str, float]:
-        space, system = self._shared.space, self._shared.system
-        averaged, norms = 0, 0
+    def _measure(self, time: float) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The fields whose means are recorded, and the two norms of each diagnostic."""
+        count, ratios = len(self._averaged), self._shared.system.diagnostics
+        averaged, norms = np.zeros((count, *self._shared.space.weights.shape)), []
         for population in self._populations:
             fields = self._shared.to_space(population.evaluate(self._history, time))
-            averaged = averaged + fields[: len(self._averaged)]
-            norms = norms + self._mean(abs(fields[len(self._averaged) :]))
+            averaged += fields[:count]
+            norms.append(self._mean(np.abs(fields, out=fields)[count:]))
+        remaining = iter(np.sum(norms, axis=0))
+        parts = {
+            name: np.array([sum(islice(remaining, len(each))) for each in ratios[name]]) for name in ratios
+        }
+        parts["negative_share"] = self._mean(np.array([np.maximum(-averaged[0], 0), abs(averaged[0])]))
+        return averaged, parts
+
+    def means(self, time: float) -> dict[str, float]:
+        space, system = self._shared.space, self._shared.system
+        averaged, norms = self._measure(time)
         means = zip(self._averaged, self._mean(averaged), strict=True)
         row = {name: mean * self._unit(name) for name, mean in means}
-        remaining = iter(norms)
-        for name, ratio in system.diagnostics.items():
-            part, whole = (sum(islice(remaining, len(each))) for each in ratio)
-            row[name] = part / whole if whole else 0.0
-
-        rho = averaged[0] * self._unit("rho_total")
-        negative, size = space.mean(np.stack([np.maximum(-rho, 0), abs(rho)], axis=-1))
-        row["min_rho_total"] = space.comm.allreduce(rho.min(initial=np.inf), MPI.MIN)
-        row["negative_share"] = max(negative / size, 0.0) if size > 0 else 0.0
+        # In a domain that lines have left, round-off would be compared with round-off.
+        for name, (part, whole) in norms.items():
+            whole = max(whole, self._initial_norms[name][1])
+            row[name] = max(part / whole, 0.0) if whole > 0 else 0.0
+        lowest = space.comm.allreduce(averaged[0].min(initial=np.inf), MPI.MIN)
+        row["min_rho_total"] = lowest * self._unit("rho_total")
         if space.has_open:
             outflow = space.comm.allreduce(sum(each.backend.outflow for each in self._populations))
             lost = dict(zip(system.state, outflow / space.volume, strict=True))

@@ -41,16 +41,26 @@ class ReferenceBackend(Backend):
         self._terms = _Interpolant(self, [*system.flux.values(), system.source])
         w = ufl.TestFunction(self._u.function_space)
         form = ufl.dot(self._terms.vector(system.source), w) * self.domain.dx
-        self._boundary = None
+        self._bind(system.normal, self.domain.n)
+        self._rate, self._release = self._function(len(system.state)), self._function(len(system.state))
+        self._boundary = self._released = None
         if system.flux:
             u, w_moving = (ufl.as_vector([whole[i] for i in system.flux]) for whole in (self._u, w))
             flux = self._terms.matrix(list(system.flux.values()))
-            transport = weak_form.transport(u, flux, self._speed, w_moving, self.domain)
+            open_flux = {
+                m: self.bound(system.open_flux[i]) for m, i in enumerate(system.flux) if i in system.open_flux
+            }
+            transport = weak_form.transport(
+                u, flux, self.bound(system.speed), open_flux, w_moving, self.domain
+            )
             form += transport
             if grid.has_open:
                 self._boundary = compile_form(ufl.Form(transport.integrals_by_type("exterior_facet")))
+        if system.stored:
+            as_rates = self._bound | dict(zip(system.state, self._rate, strict=True))
+            released = sum(ufl.replace(each, as_rates) * w[i] for i, each in system.stored.items())
+            self._released = compile_form(-released * self.domain.ds_open)
         self._form = compile_form(form)
-        self._rate = self._function(len(system.state))
 
     def _domain(self, axes: np.ndarray) -> weak_form.Domain:
         grid = self._grid
@@ -75,8 +85,9 @@ class ReferenceBackend(Backend):
     def _bind(self, symbols: Sequence[Expr], values: Expr) -> None:
         self._bound |= {symbol: values[i] for i, symbol in enumerate(symbols)}
 
-    def _speed(self, n: Expr) -> Expr:
-        return ufl.replace(self._system.speed, self._bound | dict(zip(self._system.normal, n, strict=True)))
+    def bound(self, expression: Expr) -> Expr:
+        """With functions on the mesh in place of the system's symbols."""
+        return ufl.replace(expression, self._bound)
 
     def _by_dof(self, function: fem.Function) -> np.ndarray:
         return function.x.array.reshape(-1, function.function_space.dofmap.bs)
@@ -139,10 +150,13 @@ class ReferenceBackend(Backend):
         if self._auxiliaries:
             self._auxiliaries.update()
         self._terms.update()
-        if self._boundary is not None:  # the basis functions of a cell add up to one
-            self._assemble(self._boundary, self._rate)
-            self.outflow -= weight * dt * self._nodal(self._rate).sum(axis=(1, 2))
         self.project(self._form, self._rate)
+        for form in filter(None, [self._boundary, self._released]):
+            self._assemble(form, self._release)  # the basis functions of a cell add up to one
+            self.outflow -= weight * dt * self._nodal(self._release).sum(axis=(1, 2))
+        if self._released:
+            self.project(self._released, self._release)
+            self._rate.x.array[:] += self._release.x.array
         with np.errstate(all="ignore"):  # the solver names non-finite values itself
             u[:] = self._start + share * (u - self._start + dt * self._rate.x.array)
 
@@ -154,7 +168,7 @@ class _Interpolant:
         scalars = distinct(rows)
         self._positions = {scalar: i for i, scalar in enumerate(scalars)}
         self._values = backend._function(len(scalars))
-        bound = ufl.replace(ufl.as_vector(scalars), backend._bound)
+        bound = backend.bound(ufl.as_vector(scalars))
         self._expression = compile_expression(bound, self._values.function_space)
 
     def vector(self, row: Sequence[Expr]) -> Expr:

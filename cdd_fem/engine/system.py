@@ -10,7 +10,7 @@ import ufl
 
 from cdd_fem.errors import InputError
 from cdd_fem.forms import weak_form
-from cdd_fem.forms.declaration import Density, Equations, Expr, Model, Ratio
+from cdd_fem.forms.declaration import Curvature, Density, Equations, Expr, Model, Ratio
 from cdd_fem.forms.plane import Callback, Plane
 from cdd_fem.forms.scalars import components, is_zero, replace, symbol, symbols_in, tensor
 
@@ -44,8 +44,10 @@ class System:
     unknowns: list[Unknown]
     flux: dict[int, tuple[Expr, ...]]  # by position in the state; the other unknowns stay where they are
     source: list[Expr]
-    normal: list[Expr]  # the facet normal that `speed` and `diffusivity` are functions of
+    normal: list[Expr]  # the facet normal that the next four are functions of
     speed: Expr
+    open_flux: dict[int, Expr]  # where it replaces the usual one; the rate of `stored` adds to it
+    stored: dict[int, Expr]
     diffusivity: Expr
     decay_rate: Expr
     auxiliaries: Divergences  # those that the flux and the source read
@@ -62,7 +64,7 @@ class System:
         return [unknown.symbol for unknown in self.unknowns]
 
 
-def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool) -> System:
+def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool, has_open: bool) -> System:
     """Take the model's declaration apart. `diffusivity` is that of the stabilising term, or zero."""
     kinds = model.fields()
     if "slip" in kinds:
@@ -76,17 +78,17 @@ def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool) ->
     equations = model.equations(u, plane)
     _check(model.name, kinds, equations)
 
-    fluxes = {name: components(value) for name, value in equations.flux.items()}
-    sources = {name: components(value) for name, value in equations.source.items()}
     flux = {}
-    for position, each in enumerate(unknowns):
-        if each.field in fluxes:
-            row = list(fluxes[each.field][each.index])
-            if diffusivity != 0:
-                spread = components(weak_form.diffusive_flux(diffusivity, plane.grad(each.symbol)))
-                row[:2] = row[0] + spread[0], row[1] + spread[1]
-            flux[position] = plane.on_mesh(row)
-    source = [sources[each.field][each.index] if each.field in sources else ufl.zero() for each in unknowns]
+    for position, row in _by_position(unknowns, equations.flux).items():
+        if diffusivity != 0:
+            each = unknowns[position]
+            is_curvature = isinstance(kinds[each.field], Curvature)
+            row[:2] += components(
+                weak_form.diffusive_flux(diffusivity, each.symbol, plane.grad, is_curvature)
+            )
+        flux[position] = plane.on_mesh(row)
+    sources = _by_position(unknowns, equations.source)
+    source = [sources.get(position, ufl.zero()) for position in range(len(unknowns))]
 
     outputs = {name: _scalar(value) for name, value in equations.outputs.items()}
     swept = plane.v * outputs["rho_total"] if equations.swept_area is None else equations.swept_area
@@ -98,7 +100,13 @@ def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool) ->
     outputs["slip"] = unknowns[-1].symbol
 
     normal = [symbol() for _ in plane.varies]
-    n = ufl.as_vector(normal)
+    n = ufl.as_vector(plane.on_mesh(normal))
+    surface = equations.open_flux(n) if has_open and equations.open_flux else {}
+    open_flux = _by_position(unknowns, {name: each.flux for name, each in surface.items()})
+    stored = _by_position(
+        unknowns, {name: each.rate_of for name, each in surface.items() if each.rate_of is not None}
+    )
+    flux = dict(sorted(flux.items(), key=lambda item: item[0] in stored))  # they follow the others' update
     speed = _scalar(((upwind and equations.upwind_speed) or equations.wave_speed)(n))
     own_diffusivity = equations.diffusivity(n) if equations.diffusivity else 0
     total_diffusivity = _scalar(diffusivity * (n[0] ** 2 + n[1] ** 2) + own_diffusivity)
@@ -126,7 +134,7 @@ def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool) ->
     flux = {position: tuple(replace(row, constants)) for position, row in flux.items()}
     *source, speed = replace([*source, speed], constants)
 
-    stepped = [*_flat(flux.values()), *source]
+    stepped = [*_flat(flux.values()), *source, *open_flux.values(), *stored.values()]
     auxiliaries = read_by(stepped)
     observed = read_by([*outputs.values(), *_flat(_flat(diagnostics.values())), *harmonics, source[-1]])
     given = symbols_in([*stepped, speed, *_flat((auxiliaries | observed).values())])
@@ -138,6 +146,8 @@ def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool) ->
         source=source,
         normal=normal,
         speed=speed,
+        open_flux=open_flux,
+        stored=stored,
         diffusivity=total_diffusivity,
         decay_rate=decay_rate,
         auxiliaries=auxiliaries,
@@ -189,6 +199,11 @@ def _scalar(expression: Expr) -> Expr:
     if parts.ndim:
         raise InputError(f"a model's outputs, speeds and rates are scalars, but one has shape {parts.shape}")
     return parts.item()
+
+
+def _by_position(unknowns: list[Unknown], by_field: Mapping[str, Expr]) -> dict[int, Expr]:
+    parts = {name: components(value) for name, value in by_field.items()}
+    return {i: parts[each.field][each.index] for i, each in enumerate(unknowns) if each.field in parts}
 
 
 def _field(name: str, kind: Density, unknowns: list[Unknown]) -> Expr:

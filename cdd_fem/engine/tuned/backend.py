@@ -30,7 +30,7 @@ class _Context(ctypes.Structure):
 
     _fields_ = [
         *_members(ctypes.c_void_p, "u start data geometry scratch constants outflow stages turn"),
-        *_members(ctypes.c_void_p, "schedule sent open"),
+        *_members(ctypes.c_void_p, "open_lanes schedule sent open"),
         *_members(_Traces, "auxiliary flux observed"),
         *_members(ctypes.c_void_p, "start_all wait_all statuses"),
         *_members(ctypes.c_int64, "batches schedule_length sent_count open_count request_count"),
@@ -94,6 +94,7 @@ class TunedBackend(Backend):
             "outflow": self.outflow,
             "stages": np.array(SSP_RK3, dtype=float),
             "turn": layout.turn,
+            "open_lanes": layout.open_lanes,
             "schedule": layout.schedule,
             "sent": layout.sent,
             "open": layout.open,
@@ -139,7 +140,8 @@ class TunedBackend(Backend):
             for rank, count, end in zip(layout.ranks, layout.sent_counts, ends, strict=True)
         ]
         self._requests += requests
-        handles = np.array([request.handle for request in requests], dtype=f"u{MPI._sizeof(MPI.Request)}")
+        handles = np.array([request.handle for request in requests], np.uint64)
+        handles = handles.astype(f"u{MPI._sizeof(MPI.Request)}")  # an int in MPICH, a pointer in Open MPI
         return _Traces(*map(self._address, [values, *links, send, receive, handles]))
 
     def get_state(self) -> np.ndarray:

@@ -54,6 +54,7 @@ class Layout:
 
         is_open = np.isin(facets, grid.open_facets)
         self.open = own[is_open]
+        self.open_lanes = (self._by_slot(is_open) << np.arange(lanes)).sum(axis=-1).astype(np.uint8)
         self.turn = self._by_slot(turn)
         self.trace_links = self._links(link)
         self.flux_links = self._links(np.where(is_open, (self.slots - 1) * lanes + own % lanes, link))

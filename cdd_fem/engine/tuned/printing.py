@@ -17,7 +17,9 @@ def table(kind: str, name: str, values: Iterable[object]) -> str:
     return f"static const {kind} {name} = {entries.replace('[', '{').replace(']', '}')};"
 
 
-def assignments(targets: Mapping[str, Expr], places: Mapping[Expr, str]) -> list[str]:
+def assignments(
+    targets: Mapping[str, Expr], places: Mapping[Expr, str], store: str = "{} = {};"
+) -> list[str]:
     """Statements that store each expression in its target, given where the symbols are."""
     program = Program(list(targets.values()))
     values = {slot: places[symbol] for slot, symbol in program.symbols.items()}
@@ -26,7 +28,7 @@ def assignments(targets: Mapping[str, Expr], places: Mapping[Expr, str]) -> list
         values[slot] = operation.c.format(*(f"t{each}" for each in operands))
     stores: dict[int, list[str]] = {}
     for target, slot in zip(targets, program.results, strict=True):
-        stores.setdefault(slot, []).append(f"{target} = t{slot};")
+        stores.setdefault(slot, []).append(store.format(target, f"t{slot}"))
     # Storing a result at once frees its register.
     return [
         line

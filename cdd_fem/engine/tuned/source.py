@@ -71,7 +71,7 @@ class KernelSource:
             self._derivative_functions("observed", self._observed),
             self._observed_fields(),
             self._flux_and_source(),
-            self._face_speeds(),
+            self._face_functions(),
             self._store_outflow(),
             [files(__package__).joinpath("stage.c").read_text()],
         ]
@@ -102,6 +102,8 @@ class KernelSource:
             "STAGES": len(SSP_RK3),
             "FIELDS": len(system.state),
             "MOVING": len(system.flux),
+            "STORING": len(system.stored),
+            "SPECIAL": len(system.open_flux),
             "DATA": len(system.data),
             "OBSERVED": len(system.observed),
             "VOLUME": len(self._metric),
@@ -117,6 +119,7 @@ class KernelSource:
             *(f"#define {name} {value}" for name, value in sizes.items()),
             table("int", "MOVING_FIELDS[]", system.flux),
             table("int", "RESTING_FIELDS[]", (i for i in range(len(system.state)) if i not in system.flux)),
+            table("int", "SPECIAL_MOVING[]", map(list(system.flux).index, system.open_flux)),
             table("int", "TURNS[][POINTS]", cell.turns.values()),
             table("double", "FACE_WEIGHTS[]", cell.face_weights),
         ]
@@ -192,10 +195,12 @@ class KernelSource:
             ),
         ]
 
+    def _derivative_arrays(self, d: _Derivatives) -> dict[Expr, str]:
+        return {each: f"derivatives + {i * self._cell.nodes}" for i, each in enumerate(d.symbols.values())}
+
     def _with_derivatives(self, d: _Derivatives, targets: dict[str, Expr]) -> list[str]:
-        arrays = {each: f"derivatives + {i * self._cell.nodes}" for i, each in enumerate(d.symbols.values())}
-        scalars = replace(list(targets.values()), d.fields)
-        return self._at_nodes(dict(zip(targets, scalars, strict=True)), arrays)
+        scalars = replace(targets.values(), d.fields)
+        return self._at_nodes(dict(zip(targets, scalars, strict=True)), self._derivative_arrays(d))
 
     def _observed_fields(self) -> list[str]:
         targets = {f"out + {i * self._cell.nodes}": each for i, each in enumerate(self._system.observed)}
@@ -215,22 +220,42 @@ class KernelSource:
         head = f"static void flux_and_source(Batch b, const vec *derivatives, {outputs})"
         return block(head, self._with_derivatives(self._auxiliary, targets))
 
-    def _face_speeds(self) -> list[str]:
-        lines = []
-        for face in self._faces:
+    def _on_faces(self, targets: dict[str, Expr], store: str = "{} = {};") -> list[str]:
+        """Evaluate expressions of traces and the normal at each face's points. A target is a format for it."""
+        arrays, lines = self._arrays | self._derivative_arrays(self._auxiliary), []
+        for face in self._faces if targets else ():
             normal = [
                 ufl.as_ufl(sum(float(N) * K for N, K in zip(self._cell.normals[face], column, strict=True)))
                 for column in zip(*self._K, strict=True)
             ]
-            (speed,) = replace([self._system.speed], dict(zip(self._system.normal, normal, strict=True)))
-            used = symbols_in([speed])
-            traced = [each for each in self._arrays if each in used]
+            known = dict(zip(self._system.normal, normal, strict=True)) | self._auxiliary.fields
+            scalars = replace(targets.values(), known)
+            used = symbols_in(scalars)
+            traced = [each for each in arrays if each in used]
             places = {each: f"at[{i}][q]" for i, each in enumerate(traced)} | self._uniform
             body = [f"vec at[{len(traced) + 1}][POINTS];"]
-            body += [f"trace_{face}({self._arrays[each]}, at[{i}]);" for i, each in enumerate(traced)]
-            body += block("FOR(q, POINTS)", assignments({f"speed[{face} * POINTS + q]": speed}, places))
-            lines += block("", body)
-        return block("static void face_speeds(Batch b, vec *restrict speed)", lines)
+            body += [f"trace_{face}({arrays[each]}, at[{i}]);" for i, each in enumerate(traced)]
+            here = {target.format(face): each for target, each in zip(targets, scalars, strict=True)}
+            lines += block("", body + block("FOR(q, POINTS)", assignments(here, places, store)))
+        return lines
+
+    def _face_functions(self) -> list[str]:
+        moving = {field: m for m, field in enumerate(self._system.flux)}
+
+        def added(fluxes: dict[int, Expr]) -> list[str]:
+            targets = {f"out[({{}} * MOVING + {moving[i]}) * POINTS + q]": each for i, each in fluxes.items()}
+            return self._on_faces(targets, "{} += factor * {};")
+
+        speeds = self._on_faces({"speed[{} * POINTS + q]": self._system.speed})
+        ending = "vec factor, vec *restrict out"
+        return [
+            *block("static void face_speeds(Batch b, vec *restrict speed)", speeds),
+            *block(
+                f"static void add_open_flux(Batch b, const vec *derivatives, {ending})",
+                added(self._system.open_flux),
+            ),
+            *block(f"static void add_stored(Batch b, {ending})", added(self._system.stored)),
+        ]
 
     def _store_outflow(self) -> list[str]:
         normal_flux, speed, u, volume = (symbol() for _ in range(4))

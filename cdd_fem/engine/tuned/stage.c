@@ -20,6 +20,7 @@ typedef struct {
   double *constants, *outflow;
   const double *stages; /* [stage][share, time, weight] */
   const uint8_t *turn;  /* [slot][lane]: the row of TURNS that numbers the neighbour's points */
+  const uint8_t *open_lanes; /* [slot]: a bit for each lane whose face is on an open boundary */
   const int32_t *schedule, *sent, *open;
   Traces auxiliary, flux, observed;
   int (*start_all)(int, void *);
@@ -84,7 +85,28 @@ typedef struct {
   vec gathered[FACES * WIDEST * POINTS];
   vec values[MOST_VALUES * NODES], derivatives[MOST_DERIVATIVES * NODES];
   vec flux[MOVING * DIM * NODES], source[FIELDS * NODES];
+  vec open[FACES * MOVING * POINTS];
 } Scratch;
+
+/* Whether the model's own flux applies to a face of this batch. If so, clears the space to add it up in. */
+INLINE int begin_open_flux(const Context *c, ptrdiff_t b) {
+  int lanes = 0;
+  if (SPECIAL) FOR(face, FACES) lanes |= c->open_lanes[b * FACES + face];
+  if (lanes) FOR(i, FACES * MOVING * POINTS) ((Scratch *)c->scratch)->open[i] = splat(0);
+  return lanes;
+}
+
+static void end_open_flux(const Context *c, ptrdiff_t b, int replace) {
+  const vec *open = ((Scratch *)c->scratch)->open;
+  vec *sent = c->flux.values + b * FACES * MOVING * POINTS;
+  FOR(face, FACES) FOR(lane, LANES) {
+    if (!(c->open_lanes[b * FACES + face] >> lane & 1)) continue;
+    FOR(j, SPECIAL) FOR(q, POINTS) {
+      ptrdiff_t at = (face * MOVING + SPECIAL_MOVING[j]) * POINTS + q;
+      sent[at][lane] = (replace ? 0 : sent[at][lane]) + open[at][lane];
+    }
+  }
+}
 
 INLINE void update(vec *restrict u, vec *restrict start, const vec *restrict rate, int stage, double share,
                    double dt) {
@@ -107,6 +129,16 @@ static void advance(const Context *c, ptrdiff_t b, int stage, double share, doub
   flux_and_source(batch, s->derivatives, s->flux, s->source);
   vec speed[FACES * POINTS];
   face_speeds(batch, speed);
+  const int is_open = begin_open_flux(c, b);
+  if (is_open) {
+    /* The rate of what is stored is its change over the stage. The end value follows in `finish`. */
+    const vec volume = batch.geometry[VOLUME];
+    Batch at_start = batch;
+    at_start.u = start;
+    add_open_flux(batch, s->derivatives, volume, s->open);
+    add_stored(batch, -volume / dt, s->open);
+    if (stage) add_stored(at_start, volume * (share - 1) / (share * dt), s->open);
+  }
   FOR(m, MOVING) {
     ptrdiff_t at = MOVING_FIELDS[m] * NODES;
     const vec *flux = s->flux + m * DIM * NODES;
@@ -120,6 +152,7 @@ static void advance(const Context *c, ptrdiff_t b, int stage, double share, doub
     ptrdiff_t at = RESTING_FIELDS[r] * NODES;
     update(batch.u + at, start + at, s->source + at, stage, share, dt);
   }
+  if (is_open) end_open_flux(c, b, 1);
 }
 
 static void store_auxiliary_traces(const Context *c, ptrdiff_t b) {
@@ -133,6 +166,10 @@ static void finish(const Context *c, ptrdiff_t b, double step) {
   find_neighbours(c, &c->flux, MOVING, b, ((Scratch *)c->scratch)->gathered, neighbour);
   const vec factor = step * batch.geometry[INVERSE_VOLUME];
   FOR(m, MOVING) {
+    if (m == MOVING - STORING && begin_open_flux(c, b)) { /* the fields that it reads are now final */
+      add_stored(batch, batch.geometry[VOLUME] / step, ((Scratch *)c->scratch)->open);
+      end_open_flux(c, b, 0);
+    }
     vec net[FACES * POINTS];
     UNROLLED FOR(face, FACES) UNROLLED FOR(q, POINTS) {
       net[face * POINTS + q] = neighbour[face][m * POINTS + q] - own[(face * MOVING + m) * POINTS + q];
