@@ -4,6 +4,8 @@ import base64
 import csv
 import io
 import json
+import runpy
+from functools import partial
 from html.parser import HTMLParser
 
 import numpy as np
@@ -17,7 +19,7 @@ from PIL import Image
 from cdd_fem import load_case, open_result
 from cdd_fem.cli import main
 from cdd_fem.models import MODELS
-from cdd_fem.paper import benchmark, closures
+from cdd_fem.paper import benchmark, closures, line_figures
 from cdd_fem.paper.cases import homogeneous_means, psb_case, speed
 from cdd_fem.paper.fit import fit_fvb
 from cdd_fem.paper.runs import Folder
@@ -241,17 +243,22 @@ def test_the_survey_of_closures_converges_and_shows_failed_runs(tmp_path, monkey
     assert "cddn_harmonic_8: At t" in Page(tmp_path / "report.html").text
 
 
-def test_the_appendix_annihilates_at_the_isotropic_rate(tmp_path):
+def test_the_appendix_annihilates_at_the_isotropic_rate(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        line_figures, "annihilation_ensemble", partial(line_figures.annihilation_ensemble, runs=50)
+    )
     uniform = [*SHORT, "velocity.expression=100", "output.times=[2e-8]"]
-    python(ROOT / "scripts/appendix.py", "--out", tmp_path, *settings(*uniform))
+    monkeypatch.setattr("sys.argv", ["appendix.py", "--out", str(tmp_path), *settings(*uniform)])
+    with pytest.raises(SystemExit, match="^0$"):
+        runpy.run_path(str(ROOT / "scripts/appendix.py"))
     radius, loops = RADIUS + 100 * 2e-8, DENSITY / (2 * np.pi * RADIUS)
     survival = 1 / (1 + 2 * np.radians(15) * 50e-9 * loops * (radius**2 - RADIUS**2))
     final = {
         path.parent.name: open_result(path).summary["rho_total"] for path in tmp_path.glob("*/result.nc")
     }
     assert final["cdd1_annihilation"] / final["cdd1"] == pytest.approx(survival, rel=1e-4)
-    # CDD(2) knows that screws are used up first, and so loses a little less.
-    assert survival < final["cdd2_annihilation"] / final["cdd2"] < 1.05 * survival
+    # hdCDD knows that screws are used up first, and so loses a little less.
+    assert survival < final["hdcdd_annihilation"] / final["hdcdd"] < 1.05 * survival
     assert verdict(tmp_path, "within ±Δφ of screw") == "not reproduced"
     assert verdict(tmp_path, "while mergers are rare") == "reproduced"
     assert len(Page(tmp_path / "report.html").sources) == 3

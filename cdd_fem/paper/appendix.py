@@ -21,7 +21,8 @@ from cdd_fem.paper.runs import Folder, Run, raise_failures, say
 from cdd_fem.paper.table import percent
 
 DEFAULT_FOLDER = "results/appendix"
-MODELS = ("cdd1", "cdd2")  # the paper tries only the first, which is far off by the last snapshot
+# The paper tries only CDD(1), which is far off by the last snapshot. Half of its grid is enough for hdCDD.
+MODELS = {"cdd1": (), "hdcdd": ("domain.cells=[100]", "domain.angles=30")}
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,9 @@ def run_appendix(
     """The overrides change the runs of the benchmark's case, and not the ensemble."""
     cases = {}
     with together(comm):
-        check_overrides(overrides, MODELS)
-        for name in MODELS:
-            case = psb_case(name, overrides)
+        check_overrides(overrides, list(MODELS))
+        for name, grid in MODELS.items():
+            case = psb_case(name, [*grid, *overrides])
             cases[name] = replace(case, annihilation=None)
             cases[f"{name}_annihilation"] = replace(case, annihilation=case.annihilation or Annihilation())
     folder = Folder.claim(out, DEFAULT_FOLDER, cases, comm, resume=resume, force=force)
@@ -64,7 +65,7 @@ def run_appendix(
         ),
         Picture(
             "annihilation_profiles",
-            "CDD(1) and CDD(2) on the benchmark's case, with and without annihilation.",
+            "CDD(1) and hdCDD on the benchmark's case, with and without annihilation.",
             partial(profiles, runs=list(runs.values()), names=("rho_total", "gnd_edge")),
         ),
     ]
@@ -140,6 +141,6 @@ def _(e: Evidence) -> Finding:
     return _influence(e, "cdd1")
 
 
-@claim("The same in CDD(2).")
+@claim("The same in hdCDD, which the paper does not try.")
 def _(e: Evidence) -> Finding:
-    return _influence(e, "cdd2")
+    return _influence(e, "hdcdd")

@@ -136,7 +136,7 @@ def _table(rows: Sequence[Row], end: str) -> Table:
 
 
 def _draw(path: Path, rows: Sequence[Row], end: str) -> None:
-    figure = Figure(figsize=(7.5, 5.6), layout="constrained")
+    figure = Figure(figsize=(7.5, 6), layout="constrained")
     failed, axes = figure.subplots(2, 1, sharex=True, height_ratios=[1, 12])
     series = {  # the model, the start of the variant's name, and the marker
         "CDD(1), every closure": ("cdd1", "", "v"),
@@ -158,13 +158,13 @@ def _draw(path: Path, rows: Sequence[Row], end: str) -> None:
     failed.set_facecolor("0.95")
     axes.set(xscale="log", yscale="log", xlabel="time loop on one core (s)")
     axes.set_ylabel(rf"relative L1 error of $\rho_t$ at {end}")
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:,g}%")
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.margins(0.08)
+    axes.margins(0.1, 0.05)
     if all(row["message"] for row in rows):
         axes.set_ylim(0.01, 1)  # a logarithmic axis needs a range
     axes.grid(color="0.9")
-    axes.legend(loc="lower left")
+    figure.legend(loc="outside lower center", ncols=3)
     figure.savefig(path, dpi=style.DPI)
 
 
@@ -172,7 +172,13 @@ def _draw_series(axes: Axes, rows: Sequence[Row], look: dict[str, Any]) -> None:
     points = [(row["loop_seconds"], row["rho_total"]) for row in rows]
     if rows and rows[0]["model"] not in CLOSURES:  # a sequence that should converge
         look = look | {"linestyle": "-", "linewidth": 0.8}
+        side, align = (6, "left") if rows[0]["model"] == "hdcdd" else (-6, "right")
+        where: dict[str, Any] = {
+            "textcoords": "offset points",
+            "ha": align,
+            "va": "bottom" if side > 0 else "top",
+        }
         for row, point in zip(rows, points, strict=True):
             text = row["variant"].split()[-1].replace("x", "×")
-            axes.annotate(text, point, (4, 4), textcoords="offset points", fontsize=8, color=look["color"])
+            axes.annotate(text, point, (side, 0), **where, fontsize=8, color=look["color"])
     axes.plot([cost for cost, _ in points], [error for _, error in points], **look)

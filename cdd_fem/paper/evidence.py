@@ -17,7 +17,8 @@ EARLY, LATE = 1, -1
 SAMPLED_LOOPS = 16
 REGIONS = (
     "Early and late are the first and the last snapshot. The wall is where |v| is below the middle of its "
-    "range, and the channel is the rest. The reference is the exact solution, unless another is named."
+    "range, and the channel is the rest. The reference is the exact solution, unless another is named. "
+    "The shape of the wall is our assumption, and some verdicts depend on it."
 )
 
 
@@ -43,6 +44,9 @@ class Evidence:
 
     def screw_share(self, model: str, region: str) -> float:
         return self.mean(model, "rho_screw", region) / self.mean(model, "rho_total", region)
+
+    def ssd_contrast(self, model: str) -> float:
+        return self.mean(model, "rho_ssd", "wall") / self.mean(model, "rho_ssd", "channel")
 
     def error(self, model: str, name: str, index: int = LATE) -> float:
         return self.runs[model].error(self.runs["exact"], name, index) or 0.0

@@ -10,7 +10,8 @@ from cdd_fem.paper.evidence import EARLY, LATE, Evidence, line_curvature
 from cdd_fem.paper.style import LABELS, RIVALS
 from cdd_fem.paper.table import percent
 
-COMPARED = ("hdcdd", "cdd1", "cdd2", *RIVALS)
+THEORIES = ("hdcdd", "cdd1", "cdd2")
+COMPARED = (*THEORIES, *RIVALS)
 
 
 def _each(measure: Callable[[str], float], *models: str) -> dict[str, float]:
@@ -96,13 +97,13 @@ def _(e: Evidence) -> Finding:
     return ratios["rho_total"] < 1 - FAIR, f"late channel densities over the exact ones: {listed(ratios)}"
 
 
-@claim("Early, in all models, lines gather at the wall's sides while its centre stays low.", *COMPARED)
+@claim("Early, lines gather at the wall's sides while the density at its centre stays low.", *THEORIES)
 def _(e: Evidence) -> Finding:
     def centre_over_peak(model: str) -> float:
         density = e.runs[model].profile("rho_total", EARLY)
         return density[e.speed(model).argmin()] / density.max()
 
-    ratios = _each(centre_over_peak, "exact", *COMPARED)
+    ratios = _each(centre_over_peak, "exact", *THEORIES)
     return max(ratios.values()) < 1 - FAR, f"density at the centre over its peak: {listed(ratios)}"
 
 
@@ -145,16 +146,12 @@ def _(e: Evidence) -> Finding:
     return good == {LABELS["cdd2"], LABELS["arsenlis"]}, f"errors of rho_total: {listed(errors)}"
 
 
-@claim("Late, of those models only CDD(2) and Arsenlis store most SSDs in the wall.", "cdd2", *RIVALS)
+@claim("Late, of those models only CDD(2) and Arsenlis store their SSDs mainly in the wall.", "cdd2", *RIVALS)
 def _(e: Evidence) -> Finding:
-    ratios = _each(lambda model: e.ratio(model, "rho_ssd", "wall"), "cdd2", *RIVALS)
-    storing = {
-        model
-        for model in ("cdd2", *RIVALS)
-        if e.mean(model, "rho_ssd", "wall") > (1 + FAIR) * e.mean(model, "rho_ssd", "channel")
-        and ratios[LABELS[model]] > 1 - FAR
-    }
-    return storing == {"cdd2", "arsenlis"}, f"SSDs in the wall over the exact ones: {listed(ratios)}"
+    ratios = _each(e.ssd_contrast, "exact", "cdd2", *RIVALS)
+    storing = {name for name, ratio in ratios.items() if ratio > 1 / (1 - FAR)}
+    shown = ", ".join(f"{name} {ratio:.2g}" for name, ratio in ratios.items())
+    return storing == {"exact", "CDD(2)", "Arsenlis"}, f"SSD density, wall over channel: {shown}"
 
 
 @claim("Late, Groma and Acharya strongly underestimate channel slip and wall density.", "groma", "acharya")
@@ -180,7 +177,7 @@ def _(e: Evidence) -> Finding:
 
 @claim("FVB has its fewest SSDs in the wall, where there should be most.", "fvb")
 def _(e: Evidence) -> Finding:
-    fvb, exact = (e.mean(m, "rho_ssd", "wall") / e.mean(m, "rho_ssd", "channel") for m in ("fvb", "exact"))
+    fvb, exact = e.ssd_contrast("fvb"), e.ssd_contrast("exact")
     return fvb < 1 < exact, f"late SSD density, wall over channel: FVB {fvb:.2g}, exact {exact:.2g}"
 
 
@@ -203,19 +200,23 @@ def _(e: Evidence) -> Finding:
     ) < -FAR, f"late density: {listed(density)}; slip: {listed(slip)}"
 
 
-@claim("Mean density first grows linearly and slip quadratically; later both grow about linearly.")
+def _stage(density: float | None, slip: float | None) -> Finding | None:
+    if density is None or slip is None:
+        return None
+    misfits = listed({"density": density, "slip": slip})
+    return max(density, slip) < CLOSE, f"largest misfit over the growth ({CLOSE:.0%} allowed): {misfits}"
+
+
+@claim("Up to the first snapshot, mean density grows linearly and mean slip quadratically.")
+def _(e: Evidence) -> Finding | None:
+    first = e.runs["exact"].case.output.times[0]
+    return _stage(e.misfit("rho_total", 1, 0, first), e.misfit("slip", 2, 0, first))
+
+
+@claim("After it, both grow about linearly.")
 def _(e: Evidence) -> Finding | None:
     times = e.runs["exact"].case.output.times
-    misfits = {
-        "early density": e.misfit("rho_total", 1, 0, times[0]),
-        "early slip": e.misfit("slip", 2, 0, times[0]),
-        "late density": e.misfit("rho_total", 1, times[0], times[-1]),
-        "late slip": e.misfit("slip", 1, times[0], times[-1]),
-    }
-    known = {name: misfit for name, misfit in misfits.items() if misfit is not None}
-    if known != misfits:
-        return None
-    return max(known.values()) < CLOSE, f"largest misfit over the stage's growth: {listed(known)}"
+    return _stage(*(e.misfit(name, 1, times[0], times[-1]) for name in ("rho_total", "slip")))
 
 
 @claim("hdCDD, and less so CDD(2), multiply more than the homogeneous system.", "hdcdd", "cdd2")

@@ -33,8 +33,8 @@ def set_up(path: Path, exact: Run) -> None:
     velocity.axhline(v.mean(), color="0.4", linestyle="--", linewidth=1, label=f"mean, {v.mean():.3g} m/s")
     velocity.set(title="Prescribed velocity", ylabel="v (m/s)", xlim=edges(exact.data, "x"))
     velocity.set_ylim(min(0, 1.3 * v.min()), max(0, 1.3 * v.max()))
-    for name, look in {"total": "k-", "screw": "C4-", "edge": "y--"}.items():
-        density.plot(x, exact.profile(f"rho_{name}", 0) / DENSITY_UNIT, look, label=name)
+    for name, look in {"total": "k-", "screw": "C7-", "edge": "k:"}.items():
+        density.plot(x, exact.profile(f"rho_{name}", 0) / DENSITY_UNIT, look, label=name, linewidth=2)
     top = 1.3 * exact.profile("rho_total", 0).max() / DENSITY_UNIT
     density.set(title="Initial density", ylabel=rf"$\rho$ ({DENSITY_LABEL})", ylim=(0, top))
     for axes in figure.axes:

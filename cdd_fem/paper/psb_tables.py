@@ -12,6 +12,10 @@ PROFILES = ("rho_total", "gnd_edge", "slip")
 MEANS = ("rho_total", "slip")
 
 
+def _size(value: float) -> str:
+    return f"{value:.0e}" if value else "0"
+
+
 def error_table(runs: Mapping[str, Run]) -> Table:
     exact, rows = runs["exact"], []
     for name, run in runs.items():
@@ -46,8 +50,8 @@ def cost_table(runs: Mapping[str, Run]) -> Table:
         Column("ranks", "ranks", count),
         Column("loop_seconds", "time loop (s)", significant),
         Column("core_ns_per_unknown_step", "ns / unknown / step", significant),
-        Column("conservation_drift", "drift", "{:.0e}".format),
-        Column("constraint_residual", "constraint", "{:.0e}".format),
+        Column("conservation_drift", "drift", _size),
+        Column("constraint_residual", "constraint", _size),
         Column("rho_total", "error", percent),
     ]
     for run in runs.values():

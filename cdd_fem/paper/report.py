@@ -24,7 +24,7 @@ th, td { padding: 0.3rem 0.7rem; border-bottom: 1px solid #ddd; text-align: left
 th { border-bottom: 2px solid #888; vertical-align: bottom }
 .number { text-align: right; font-variant-numeric: tabular-nums }
 .good { color: #006b4e; font-weight: 600 }
-.bad { color: #b33a00; font-weight: 600 }
+.bad { color: #b33a00; font-weight: 600; white-space: nowrap }
 .scroll, pre { overflow-x: auto }
 pre { background: #f4f4f4; padding: 1rem; font-size: 0.85rem }
 figure { margin: 2rem 0; break-inside: avoid }
