@@ -172,13 +172,15 @@ def _draw_series(axes: Axes, rows: Sequence[Row], look: dict[str, Any]) -> None:
     points = [(row["loop_seconds"], row["rho_total"]) for row in rows]
     if rows and rows[0]["model"] not in CLOSURES:  # a sequence that should converge
         look = look | {"linestyle": "-", "linewidth": 0.8}
-        side, align = (6, "left") if rows[0]["model"] == "hdcdd" else (-6, "right")
-        where: dict[str, Any] = {
-            "textcoords": "offset points",
-            "ha": align,
-            "va": "bottom" if side > 0 else "top",
-        }
-        for row, point in zip(rows, points, strict=True):
+        for index, (row, point) in enumerate(zip(rows, points, strict=True)):
             text = row["variant"].split()[-1].replace("x", "×")
-            axes.annotate(text, point, (side, 0), **where, fontsize=8, color=look["color"])
+            order = int(text) if text.isdigit() else 0
+            if order > 4 and order.bit_count() > 1:
+                continue  # of the high orders, the powers of two are enough
+            above = order > 8 if order else index > 0  # away from where the curves cross
+            place: dict[str, Any] = {"ha": "left", "va": "bottom"} if above else {"ha": "right", "va": "top"}
+            offset = (4, 3) if above else (-5, 0)
+            axes.annotate(
+                text, point, offset, textcoords="offset points", size=8, color=look["color"], **place
+            )
     axes.plot([cost for cost, _ in points], [error for _, error in points], **look)
