@@ -1,0 +1,34 @@
+"""Start a module of the suite in a fresh process, or several under mpirun."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from cdd_fem import RunError
+
+_TIMEOUT_SECONDS = 900
+
+
+def in_fresh_process(module: str, *arguments: object, ranks: int = 1) -> Any:
+    """What the module prints as JSON on its last line."""
+    words = [sys.executable, "-m", f"benchmarks.{module}", *map(str, arguments)]
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    if ranks > 1:
+        mpirun = shutil.which("mpirun", path=path)
+        if mpirun is None:
+            raise RunError("mpirun is not on the PATH, and the measurement needs several ranks.")
+        words = [mpirun, "-n", str(ranks), *words]
+    done = subprocess.run(
+        words,
+        cwd=Path(__file__).parent.parent,
+        env=os.environ | {"PATH": path, "MPIEXEC_TIMEOUT": str(_TIMEOUT_SECONDS)},
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode:
+        raise RunError(f"{' '.join(words)} ended with status {done.returncode}:\n{done.stderr[-2000:]}")
+    return json.loads(done.stdout.splitlines()[-1])
