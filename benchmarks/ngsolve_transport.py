@@ -20,6 +20,7 @@ from benchmarks.timing import stage_costs
 _DEGREE = 2
 _ROUND_OFF = 1e-13
 _TOLERANCE = 1e-10
+_AROUND = ng.dx(element_boundary=True)
 
 
 class SetUps:
@@ -31,14 +32,17 @@ class SetUps:
         nx, ny = map(int, cells)
         self.mesh = mesh = MakeStructured2DMesh(quads=quads, nx=nx, ny=ny, periodic_x=True, periodic_y=True)
         self.space = ng.L2(mesh, order=_DEGREE)
-        self._facets = ng.Periodic(ng.FacetFESpace(mesh, order=_DEGREE))
+        self._facets = ng.FacetFESpace(mesh, order=_DEGREE)
+        self._periodic = ng.Periodic(self._facets)
         along, across = (
             ng.VoxelCoefficient((0, 0), (1, 1), np.array([each, each]), linear=True)
             for each in (speed, turning)
         )
         # As a field in H(div) it is cheap to evaluate, and both sides of a facet see the same normal part.
-        self._wind = ng.GridFunction(ng.Periodic(ng.HDiv(mesh, order=_DEGREE, RT=quads)))
-        self._wind.Set(ng.CF((along * ng.sin(2 * np.pi * ng.y), across * ng.cos(2 * np.pi * ng.y))))
+        winds = ng.HDiv(mesh, order=_DEGREE, RT=quads)
+        periodic, self._wind = ng.GridFunction(ng.Periodic(winds)), ng.GridFunction(winds)
+        periodic.Set(ng.CF((along * ng.sin(2 * np.pi * ng.y), across * ng.cos(2 * np.pi * ng.y))))
+        self._wind.Set(periodic)  # geom_free misreads a field on a periodic space
         u, w = self.space.TnT()
         self._inverse_mass = ng.BilinearForm(u * w * ng.dx, diagonal=True).Assemble().mat.Inverse()
 
@@ -54,51 +58,56 @@ class SetUps:
         if skeleton:
             terms.append((-flux * (w - w.Other()), ng.dx(skeleton=True)))
         else:
-            terms.append((-flux * w, ng.dx(element_boundary=True)))
+            terms.append((-flux * w, _AROUND))
         form = ng.BilinearForm(self.space, nonassemble=True)
         for integrand, measure in terms:
             form += integrand.Compile(realcompile=compiled, wait=True, maxderiv=0) * measure
         return self._inverse_mass @ form.mat
 
-    def _trace_parts(self, **options: bool) -> tuple[Any, Any]:
-        """A cell's own part, and what it takes from the sum of both traces on its facets."""
-        (u, w), both = self.space.TnT(), self._facets.TrialFunction()
-        around = ng.dx(element_boundary=True)
-        own = ng.BilinearForm(self.space, **options)
-        own += u * self._wind * ng.grad(w) * ng.dx - self._upwind(u, -u) * w * around
-        inflow = ng.BilinearForm(trialspace=self._facets, testspace=self.space, **options)
-        inflow += -self._upwind(0, both) * w * around
-        return own.Assemble().mat, inflow.Assemble().mat
+    def _own(self, **options: bool) -> Any:
+        """All that a cell does without its neighbours, if a neighbour's trace is the sum less its own."""
+        u, w = self.space.TnT()
+        form = u * self._wind * ng.grad(w) * ng.dx - self._upwind(u, -u) * w * _AROUND
+        return ng.BilinearForm(form, **options).Assemble().mat
 
-    def _trace_matrix(self) -> Any:
-        on_facet, w = self._facets.TnT()
-        around = ng.dx(element_boundary=True)
-        mass = ng.BilinearForm(on_facet * w / 2 * around, check_unused=False).Assemble().mat
+    def _inflow(self, facets: Any, **options: bool) -> Any:
+        """What a cell takes from the sum of both traces on its facets."""
+        form = -self._upwind(0, facets.TrialFunction()) * self.space.TestFunction() * _AROUND
+        return ng.BilinearForm(form, **options).Assemble().mat
+
+    def _trace(self, facets: Any) -> Any:
+        """That sum, as a matrix: `TraceOperator` knows neither quadrilaterals nor periodic spaces."""
+        on_facet, w = facets.TnT()
+        mass = ng.BilinearForm(on_facet * w / 2 * _AROUND, check_unused=False).Assemble().mat
         inverse = ng.la.DiagonalMatrix(_inverse_diagonal(mass)).CreateSparseMatrix()
-        return _cleaned(inverse @ ng.BilinearForm(self.space.TrialFunction() * w * around).Assemble().mat)
+        return _cleaned(inverse @ ng.BilinearForm(self.space.TrialFunction() * w * _AROUND).Assemble().mat)
+
+    def _coupling(self) -> Any:
+        return self._inflow(self._periodic) @ self._trace(self._periodic)
 
     def traces(self, **options: bool) -> Any:
-        own, inflow = self._trace_parts(**options)
-        trace = self._trace_matrix() if self._quads else self.space.TraceOperator(self._facets, False)
-        return self._inverse_mass @ (own + inflow @ trace)
+        """Matrix-free, apart from a small matrix that joins the periodic sides."""
+        trace = self.space.TraceOperator(self._facets, False)
+        inside = self._inflow(self._facets) @ trace.CreateSparseMatrix()
+        seam = _cleaned(self._coupling() + (-1) * inside)
+        inflow = self._inflow(self._facets, **options)
+        return self._inverse_mass @ (self._own(**options) + inflow @ trace + seam)
 
     def _scaled(self, matrix: Any) -> Any:
-        return _cleaned(self._inverse_mass.CreateSparseMatrix() @ matrix)
+        return _cleaned(self._inverse_mass.CreateSparseMatrix() @ matrix.CreateSparseMatrix())
 
     def assembled_traces(self) -> Any:
-        own, inflow = self._trace_parts()
-        return self._scaled(own) + self._scaled(inflow) @ self._trace_matrix()
+        inflow = self._scaled(self._inflow(self._periodic))
+        return self._scaled(self._own()) + inflow @ self._trace(self._periodic)
 
     def assembled(self) -> Any:
-        own, inflow = self._trace_parts()
-        return self._scaled((own + inflow @ self._trace_matrix()).CreateSparseMatrix())
+        return self._scaled(self._own() + self._coupling())
 
     def all(self) -> Iterator[tuple[str, Callable[[], Any]]]:
         yield "nonassemble, by facet", partial(self.neighbours, skeleton=True)
         if self._quads:
             yield "nonassemble, by facet, compiled", partial(self.neighbours, skeleton=True, compiled=True)
             yield "nonassemble, by cell", partial(self.neighbours, skeleton=False)
-            yield "trace operator, nonassemble", partial(self.traces, nonassemble=True)
         else:
             # Assembled, geom_free would give all cells the velocity of one.
             yield "trace operator, geom_free", partial(self.traces, geom_free=True, nonassemble=True)
