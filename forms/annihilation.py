@@ -1,5 +1,7 @@
 """Annihilation of near-screw segments by cross slip. Each function returns a loss: a positive rate."""
 
+from typing import Literal
+
 import numpy as np
 import ufl
 
@@ -37,11 +39,14 @@ def second_order_rate(plane: Plane, gnd: Expr, rho2: Expr) -> Expr:
     """The loss of the second alignment tensor per time, over the total density."""
     if plane.annihilation is None:
         return ufl.zero(2, 2)
-    character = "screw" if plane.annihilation.rate == "screw" else "edge"
+    character: Literal["edge", "screw"] = "screw" if plane.annihilation.rate == "screw" else "edge"
     axis = ufl.unit_vector(0 if character == "screw" else 1, 2)
     total, screw = maxent.pair_moments(*moments_about(axis, gnd, rho2), character)
     if plane.annihilation.rate == "polynomial":  # it gives the total alone, so MaxEnt shares that out
         rate, total, screw = first_order_rate(plane, ufl.tr(rho2), gnd), 1, share(screw, total)
     else:
-        rate = first_order_rate(plane, ufl.tr(rho2), ufl.zero(2))
+        # The table is good to a percent; scaled so, it is exact for isotropic lines.
+        rate = (
+            first_order_rate(plane, ufl.tr(rho2), ufl.zero(2)) / maxent.pair_moments(0.0, 0.5, character)[0]
+        )
     return rate * ufl.diag(ufl.as_vector([screw, total - screw]))

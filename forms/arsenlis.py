@@ -34,7 +34,7 @@ class Arsenlis(Model):
         return {"edges": Density((2,)), "screws": Density((2,)), "q": Curvature()}  # (positive, negative)
 
     def equations(self, u: Any, plane: Plane) -> Equations:
-        v, e_x, e_y = plane.v, *ufl.unit_vectors(2)
+        v, (e_x, e_y) = plane.v, ufl.unit_vectors(2)
         edge, screw = u.edges[0] + u.edges[1], u.screws[0] + u.screws[1]
         gnd = ufl.as_vector([u.screws[0] - u.screws[1], u.edges[0] - u.edges[1]])
         total = edge + screw

@@ -105,7 +105,8 @@ class Moments:
     def rho2(self) -> np.ndarray:
         """The second alignment tensor, along the last two axes."""
         total, c2 = self.rho_total, self.c[..., 2]
-        return np.moveaxis([[total + c2.real, c2.imag], [c2.imag, total - c2.real]], (0, 1), (-2, -1)) / 2
+        rows = np.array([[total + c2.real, c2.imag], [c2.imag, total - c2.real]])
+        return np.moveaxis(rows, (0, 1), (-2, -1)) / 2
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,7 @@ class Plane:
         identity = ufl.Identity(2)
         return self.div(ufl.outer(value, identity) if ufl.shape(value) else value * identity)
 
-    def on_mesh(self, flux: Sequence[Expr]) -> tuple[Expr, ...]:
+    def on_mesh(self, flux: Sequence[Expr] | np.ndarray) -> tuple[Expr, ...]:
         """The scalar components of a flux in every direction: zero where nothing can vary."""
         return tuple(
             flux[a] if varies and a < len(flux) else ufl.zero() for a, varies in enumerate(self.varies)

@@ -17,11 +17,15 @@ PSB_VELOCITY = {"stress": "60e6", "obstacles": f"6.2e14 * ({_WALL})"}
 
 
 def case(model, cells, velocity="100", size=2e-6, *, options=(), domain=(), **sections):
-    """Uniform loops in a box with equal sides."""
+    """Uniform loops in a box with equal sides, or in a Gmsh mesh in micrometres if `cells` is a path."""
+    if isinstance(cells, Path):
+        shape = {"mesh": str(cells), "mesh_unit": "um"}
+    else:
+        shape = {"size": [size] * len(cells), "cells": list(cells)}
     return load_case(
         {
             "model": {"name": model, **dict(options)},
-            "domain": {"size": [size] * len(cells), "cells": list(cells), **dict(domain)},
+            "domain": shape | dict(domain),
             "material": {"burgers": BURGERS},
             "velocity": {"expression": velocity} if isinstance(velocity, str) else velocity,
             "initial": {"density": DENSITY, "radius": RADIUS},
@@ -29,6 +33,15 @@ def case(model, cells, velocity="100", size=2e-6, *, options=(), domain=(), **se
         }
         | sections
     )
+
+
+def wave(*axes, period=2e-6):
+    """A smooth velocity that varies along the sum of some coordinates."""
+    return f"100 * (1 + 0.5 * sin(2 * pi * ({' + '.join(axes)}) / {period} + 1))"
+
+
+def wave_speed(x, period=2e-6):
+    return 100 * (1 + 0.5 * np.sin(2 * np.pi * x / period + 1))
 
 
 def psb_case(model, cells=200, angles=60, **more):

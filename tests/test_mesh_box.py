@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from cdd_fem import InputError
 from cdd_fem.case import load_case
-from cdd_fem.mesh import box_grid, gmsh_grid, make_grid, mesh_summary, phase_grid
+from cdd_fem.mesh import box_grid, gmsh_grid, make_grid, phase_grid
 from cdd_fem.mesh.box import cut_blocks
 
 # isort: split
@@ -134,7 +134,7 @@ def test_the_summary_of_a_case_describes_its_grid(tmp_path):
     for domain, expected in ((box, (3, 360, 10)), (mesh, (2, 32, 6))):
         case = load_case({"domain": domain, **rest})
         grid = make_grid(case, SELF)
-        assert mesh_summary(case) == (grid.dim, *grid.weights.shape) == expected
+        assert (grid.dim, *grid.weights.shape) == expected
         np.testing.assert_allclose(abs(grid.bounds), 0.5e-6)
     with pytest.raises(InputError, match="'rim' is not one of its boundary groups"):
-        mesh_summary(load_case({"domain": mesh, "boundary": {"rim": "open"}, **rest}))
+        make_grid(load_case({"domain": mesh, "boundary": {"rim": "open"}, **rest}), SELF)

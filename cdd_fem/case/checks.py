@@ -135,11 +135,11 @@ def _check_model(case: Case, models: Mapping[str, type], mistakes: Mistakes) -> 
 
     if case.annihilation is not None and not model.annihilates:
         mistakes.add("annihilation", f"{model.name} has no annihilation; these do: {those('annihilates')}")
-    unequal = material.edge_mobility != material.screw_mobility
+    unequal = not material.edge_mobility == material.screw_mobility == 1
     if unequal and not model.resolves_angle and mistakes.sound("material"):
         mistakes.add(
             "material.edge_mobility",
-            f"differs from screw_mobility, which {model.name} cannot follow; use {those('resolves_angle')}",
+            f"and screw_mobility must be 1 for {model.name}; scale v, or use {those('resolves_angle')}",
         )
     if model.resolves_angle and case.domain.mesh is not None:
         mistakes.add("domain.mesh", f"{model.name} runs on boxes only; on a mesh use cddn")

@@ -101,7 +101,7 @@ class SolverOptions:
     flux: Literal["upwind", "lax-friedrichs"] = "upwind"
     cfl: float = setting(0.9, above=0)
     constraint_limit: float = setting(0.5, above=0)
-    negative_limit: float = setting(0.05, above=0)
+    negative_limit: float = setting(0.1, above=0)
     max_steps: int = setting(100_000_000, minimum=1)
 
 

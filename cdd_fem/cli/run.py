@@ -5,33 +5,21 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from cdd_fem.errors import together
+from cdd_fem.cli.options import add_case_arguments, read_case
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("case", type=Path, metavar="CASE", help="the case file (TOML)")
+    add_case_arguments(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="the folder (default: results/<case name>)")
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        dest="overrides",
-        metavar="KEY=VALUE",
-        help="change a key of the case, as in domain.cells=[400]; may be repeated",
-    )
     start = parser.add_mutually_exclusive_group()
     start.add_argument("--resume", action="store_true", help="go on from the folder's checkpoint, if any")
     start.add_argument("--force", action="store_true", help="replace the results in the folder")
-    parser.add_argument("--model-file", type=Path, metavar="FILE", help="a Python file with your own model")
     parser.add_argument("--quiet", action="store_true", help="print only errors")
 
 
 def execute(arguments: Namespace) -> None:
-    from cdd_fem.case import load_case
-
     comm = MPI.COMM_WORLD
-    with together(comm):
-        case = load_case(arguments.case, arguments.overrides, arguments.model_file)
+    case = read_case(arguments, comm)
 
     # Only now, so that a mistake in the case is reported without waiting for DOLFINx to load.
     from cdd_fem.results.summary import describe

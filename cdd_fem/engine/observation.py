@@ -26,7 +26,9 @@ class Observer:
         self._case, self._shared, self._populations = case, shared, populations
         system = shared.system
         self._outputs = {name: Program([each]) for name, each in system.outputs.items()}
-        self._averaged = [name for name in ("rho_total", "q_total", "slip") if name in system.outputs]
+        self._averaged: list[str] = [
+            name for name in ("rho_total", "q_total", "slip") if name in system.outputs
+        ]
         ratios = [each for ratio in system.diagnostics.values() for fields in ratio for each in fields]
         self._history = Program([*(system.outputs[name] for name in self._averaged), *ratios])
         self._slip = Program([system.outputs["slip"], system.source[-1]])

@@ -54,7 +54,8 @@ class Population:
         for row, unknown in zip(state[:-1], self._system.unknowns, strict=False):
             if unknown.field not in fields:
                 raise InputError(f"The model's `initial` gives no value for its field {unknown.field!r}.")
-            values = np.asarray(fields[unknown.field])[..., *unknown.index]
+            component: tuple[Any, ...] = (..., *unknown.index)
+            values = np.asarray(fields[unknown.field])[component]
             row[:] = shared.phase.spread(values) if shared.phase else values
         state[-1] = shared.from_space(slip) / (2 * np.pi if shared.phase else 1)
         self.set_state(state)

@@ -53,7 +53,7 @@ class System:
     auxiliaries: Divergences  # those that the flux and the source read
     observed: Divergences  # those that only the expressions below read, or read too
     outputs: dict[str, Expr]
-    diagnostics: dict[str, Ratio]
+    diagnostics: Mapping[str, Ratio]
     harmonics: list[Expr]
     callbacks: list[Callback]
     data: list[Expr]  # the velocity and the other given fields that a backend must store
@@ -215,7 +215,10 @@ def _field(name: str, kind: Density, unknowns: list[Unknown]) -> Expr:
 
 
 def _check(model: str, kinds: Mapping[str, Density], equations: Equations) -> None:
-    terms = [("flux", equations.flux, [(2,), (3,)]), ("source", equations.source, [()])]
+    terms: list[tuple[str, Mapping[str, Expr], list[tuple[int, ...]]]] = [
+        ("flux", equations.flux, [(2,), (3,)]),
+        ("source", equations.source, [()]),
+    ]
     for term, values, endings in terms:
         for name, value in values.items():
             if name not in kinds:

@@ -32,7 +32,7 @@ class ExactSolver:
         with together(comm):
             _refuse_other_problems(case)
             self._velocity = prescribed(case, case.systems[0])
-            self._mobility, (period,) = case.material.edge_mobility, case.domain.size
+            (period,) = case.domain.size
             medium = Medium(self._speed, period)
             self._probes = medium.position(medium.stations(medium.station_count))
             for time in case.output.times:
@@ -90,7 +90,7 @@ class ExactSolver:
 
     def _speed(self, x: np.ndarray, time: float = 0.0) -> np.ndarray:
         # Just inside the domain, so that its two ends are told apart.
-        return self._mobility * self._velocity((x * (1 - 1e-12))[:, None], time)[0]
+        return self._velocity((x * (1 - 1e-12))[:, None], time)[0]
 
     def _require_steady(self, time: float) -> None:
         """A Python function does not say whether it depends on time, so it is tried."""

@@ -1,6 +1,5 @@
 """Make the grid that a case asks for."""
 
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,8 +7,7 @@ from typing import TYPE_CHECKING
 from mpi4py import MPI
 
 from cdd_fem.errors import InputError, together
-from cdd_fem.mesh.box import box_cell, box_share, brick_pieces, centred_box, cut_blocks
-from cdd_fem.mesh.cells import DIMENSION, nodal_element
+from cdd_fem.mesh.box import box_cell, box_share, centred_box, cut_blocks
 from cdd_fem.mesh.gmsh_mesh import GmshMesh
 from cdd_fem.mesh.grid import Grid
 from cdd_fem.mesh.share import Share
@@ -70,16 +68,3 @@ def make_grid(case: "Case", comm: MPI.Comm) -> Grid:
     if domain.mesh is not None:
         return gmsh_grid(comm, domain.mesh, domain.mesh_unit, degree, case.boundary)
     return box_grid(comm, domain.size, domain.cells, degree, domain.cell, case.boundary)
-
-
-def mesh_summary(case: "Case") -> tuple[int, int, int]:
-    """Return the dimension, cell count and nodes per cell. Checks like `make_grid`, but builds no grid."""
-    domain = case.domain
-    if domain.mesh is not None:
-        mesh = GmshMesh(domain.mesh, domain.mesh_unit, case.boundary)
-        cell, count = mesh.cell, mesh.cell_count
-    else:
-        box = centred_box(domain.size, domain.cells, case.boundary)
-        cell = box_cell(len(box.size), domain.cell)
-        count = math.prod(box.cells) * len(brick_pieces(cell))
-    return DIMENSION[cell], count, nodal_element(cell, case.solver.degree).dim

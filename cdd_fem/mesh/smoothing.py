@@ -10,6 +10,7 @@ from mpi4py import MPI
 from scipy.special import factorial
 
 from cdd_fem.errors import RunError
+from cdd_fem.jit import form_options
 from cdd_fem.mesh import cells
 from cdd_fem.mesh.grid import Grid
 
@@ -115,19 +116,21 @@ def _screened_poisson(grid: Grid, data: np.ndarray, width: float, zero_on_walls:
     if zero_on_walls:
         dofs = fem.locate_dofs_topological(space, grid.dim - 1, grid.wall_facets)
         walls.append(fem.dirichletbc(0.0, dofs, space))
-    problem = petsc.LinearProblem(
-        scale * (u * test + ufl.dot(flux, ufl.grad(test))) * dx,
-        scale * per_cell(data) * test * dx,
-        bcs=walls,
-        petsc_options_prefix="cdd_smoothing_",
-        petsc_options={
-            "ksp_type": "cg",
-            "pc_type": "gamg" if width > MULTIGRID_FROM * grid.cell_size else "sor",
-            "ksp_norm_type": "natural",  # saves one global sum in each iteration
-            "ksp_rtol": 1e-16,  # down to round-off, so that the number of ranks leaves no trace
-            "ksp_max_it": 100_000,
-        },
-    )
+    with form_options(grid.comm) as jit_options:
+        problem = petsc.LinearProblem(
+            scale * (u * test + ufl.dot(flux, ufl.grad(test))) * dx,
+            scale * per_cell(data) * test * dx,
+            bcs=walls,
+            jit_options=jit_options,
+            petsc_options_prefix="cdd_smoothing_",
+            petsc_options={
+                "ksp_type": "cg",
+                "pc_type": "gamg" if width > MULTIGRID_FROM * grid.cell_size else "sor",
+                "ksp_norm_type": "natural",  # saves one global sum in each iteration
+                "ksp_rtol": 1e-16,  # down to round-off, so that the number of ranks leaves no trace
+                "ksp_max_it": 100_000,
+            },
+        )
     solution = problem.solve()
     if problem.solver.getConvergedReason() < 0:
         raise RunError(

@@ -1,0 +1,75 @@
+"""Small runs whose results must not depend on the backend or the ranks. As a script, it stores them."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from cases import case, fields_at, start, wave
+from mesh_files import jittered_box, periodic_square
+from mpi4py import MPI
+
+INCLINED = {"normal": [1, 1, 1], "direction": [1, -1, 0]}
+CASES = {
+    "hdcdd": lambda _, **more: case("hdcdd", [9], wave("x"), domain={"angles": 7}, **more),
+    "hdcdd with annihilation in a film": lambda _, **more: case(
+        "hdcdd", [7], wave("x"), domain={"angles": 5}, annihilation={}, boundary={"x": "open"}, **more
+    ),
+    "cdd2 between a surface and a wall": lambda _, **more: case(
+        "cdd2", [7], wave("x"), boundary={"x_min": "open", "x_max": "impenetrable"}, **more
+    ),
+    "arsenlis under a changing load": lambda _, **more: case(
+        "arsenlis", [11], f"{wave('x')} * cos(t / 1e-9)", **more
+    ),
+    "cddn with maxent": lambda _, **more: case(
+        "cddn", [7], wave("x"), options={"order": 3, "closure": "maxent"}, **more
+    ),
+    "cddn on open quadrilaterals": lambda _, **more: case(
+        "cddn", [7, 5], wave("x", "y"), options={"order": 2}, boundary={"x": "open"}, **more
+    ),
+    "cdd1 on a periodic mesh": lambda folder, **more: case(
+        "cdd1", folder / "square.msh", wave("x", "y"), **more
+    ),
+    "groma on tetrahedra": lambda folder, **more: case(
+        "groma", folder / "cube.msh", wave("x", "y", "z"), options={"diffusion": 1e-8}, slip=INCLINED, **more
+    ),
+    "acharya on hexahedra": lambda _, **more: case(
+        "acharya", [5, 3, 4], wave("x", "y", "z"), slip=INCLINED, **more
+    ),
+    "groma on skewed quadrilaterals": lambda folder, **more: case(
+        "groma", folder / "skewed.msh", wave("x", "y"), **more
+    ),
+}
+
+
+def write_meshes(folder):
+    periodic_square(folder / "square.msh", cells=5, side=2.0)
+    jittered_box("tetrahedron", (3, 3, 3), 2.0).write(folder / "cube.msh")
+    jittered_box("quadrilateral", (5, 5), 2.0).write(folder / "skewed.msh")
+
+
+def outcome(name, folder, **settings):
+    """The fields by cell number, on all ranks, and the means."""
+    solver = start(CASES[name](folder, solver=settings))
+    fields, grid = fields_at(solver, 2e-9), solver.grid
+    order = np.concatenate(grid.comm.allgather(grid.cell_ids[: grid.cell_count])).argsort()
+    whole = {key: np.concatenate(grid.comm.allgather(values))[order] for key, values in fields.items()}
+    return whole | {f"mean {key}": np.array(value) for key, value in solver.means().items()}
+
+
+def assert_same(found, wanted):
+    assert found.keys() == wanted.keys()
+    for key in wanted:
+        if "rho" in key or "gnd" in key:
+            size = abs(wanted["rho_total"]).max()
+        else:
+            size = 1 if key.endswith(("share", "residual")) else abs(wanted[key]).max()
+        np.testing.assert_allclose(found[key], wanted[key], rtol=0, atol=1e-10 * size, err_msg=key)
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    for name in CASES:
+        for backend in ["tuned", *["reference"] * (name in sys.argv[2:])]:
+            results = outcome(name, folder, backend=backend)
+            if MPI.COMM_WORLD.rank == 0:
+                np.savez(folder / f"{name} {backend} {MPI.COMM_WORLD.size}.npz", **results)

@@ -1,0 +1,70 @@
+"""Open and impenetrable boundaries."""
+
+import numpy as np
+import pytest
+from cases import DENSITY, RADIUS, case, fields_at, start
+from launch import ROOT
+
+from cdd_fem.mesh.sampling import Sampler
+
+FILM = {"x": "open"}
+
+
+def surviving_share(travel):
+    """Of uniformly spread points that glide in all directions, the share still in a film 2 um thick."""
+    phi = np.linspace(0, 2 * np.pi, 4000, endpoint=False)
+    return np.maximum(1 - travel * abs(np.sin(phi)) / 2e-6, 0).mean()
+
+
+@pytest.mark.parametrize("v", [100, -30])
+@pytest.mark.parametrize(
+    ("model", "bound"), [("hdcdd", 0.002), ("cddn", 0.02), ("cdd2", 0.06), ("cdd1", 0.1)]
+)
+def test_an_open_film_loses_the_lines_that_reach_its_faces(model, bound, v):
+    solver = start(case(model, [64], str(v), domain={"angles": 24}, boundary=FILM))
+    fields_at(solver, 5e-9)
+    means, share = solver.means(), surviving_share(abs(v) * 5e-9)
+    assert means["rho_total"] == pytest.approx(DENSITY * (1 + v * 5e-9 / RADIUS) * share, rel=bound)
+    assert means["q_total"] == pytest.approx(DENSITY / RADIUS * share, rel=bound)
+    assert means["q_total"] + means["q_outflow"] == pytest.approx(DENSITY / RADIUS, rel=1e-10)
+
+
+def test_straight_edges_leave_and_none_enter():
+    solver = start(case("groma", [64], boundary=FILM))
+    fields_at(solver, 5e-9)
+    assert solver.means()["rho_outflow"] == pytest.approx(DENSITY / 4, rel=1e-9)
+    assert solver.means()["rho_total"] == pytest.approx(DENSITY * 3 / 4, rel=1e-9)
+
+
+@pytest.mark.parametrize("model", ["cddn", "cdd2"])
+def test_an_open_square_empties_and_stays_empty(model):
+    solver = start(case(model, [12, 12], boundary={"default": "open"}))
+    fields_at(solver, 5e-9)
+    phi = np.linspace(0, 2 * np.pi, 4000, endpoint=False)
+    share = ((1 - abs(np.sin(phi)) / 4) * (1 - abs(np.cos(phi)) / 4)).mean()
+    assert solver.means()["rho_total"] == pytest.approx(DENSITY * 2.25 * share, rel=0.03)
+    fields = fields_at(solver, 150e-9)
+    assert solver.grid.mean(abs(fields["rho_total"])) < 0.03 * DENSITY
+
+
+@pytest.mark.parametrize("model", ["cddn", "cdd2"])
+def test_a_closed_grain_keeps_its_loops_and_piles_them_up(model):
+    grain = ROOT / "meshes/hexagonal_grain.msh"
+    solver = start(case(model, grain, boundary={"grain_boundary": "impenetrable"}))
+    fields = fields_at(solver, 3e-9)
+    assert solver.means()["q_total"] == pytest.approx(DENSITY / RADIUS, rel=1e-10)
+    x, y = abs(np.moveaxis(solver.grid.points, -1, 0))
+    depth = np.sqrt(3) / 2 * 1e-6 - np.maximum(y, (np.sqrt(3) * x + y) / 2)
+    np.testing.assert_allclose(fields["rho_total"][depth > 0.6e-6], DENSITY * 1.75, rtol=0.01)
+    assert fields["rho_total"][depth < 0.05e-6].mean() > 1.5 * DENSITY * 1.75
+
+
+@pytest.mark.parametrize("model", ["hdcdd", "cddn", "cdd2", "groma"])
+def test_slip_vanishes_at_a_wall_as_the_cells_resolve_its_layer(model):
+    at_wall = []
+    for cells in (20, 80):
+        domain = {"wall_width": 0.2e-6, "angles": 12}
+        solver = start(case(model, [cells], domain=domain, boundary={"x": "impenetrable"}))
+        slip = fields_at(solver, 3e-9)["slip"]
+        at_wall.append(abs(Sampler(solver.grid, np.array([[-1e-6], [1e-6]]))(slip)).max() / slip.max())
+    assert at_wall[1] < min(at_wall[0] / 4, 0.01)
