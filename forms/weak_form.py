@@ -43,7 +43,7 @@ def divergence(flux: Expr, w: Expr, on: Domain) -> ufl.Form:
 def transport(
     u: Expr, flux: Expr, speed: Expr, open_flux: Mapping[int, Expr], w: Expr, on: Domain
 ) -> ufl.Form:
-    """(-div flux, w). Nothing crosses a wall. Beyond an open boundary all is zero, unless `open_flux` says."""
+    """(-div flux, w). Nothing crosses a wall. Open boundaries have `open_flux`, or an empty outside."""
     sent = outflow(flux * on.n, speed, u)
     lost = ufl.as_vector([open_flux.get(i, each) for i, each in enumerate(sent)])
     volume = ufl.inner(flux, on.grad(w)) * on.dx

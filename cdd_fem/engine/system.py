@@ -168,7 +168,7 @@ def distinct(rows: Iterable[Iterable[Expr]]) -> list[Expr]:
 
 
 def _constant_parts(scalars: list[Expr], constants: Set[Expr]) -> dict[Expr, Expr]:
-    """A stand-in for each largest subexpression that is the same at all nodes, so that no kernel computes it."""
+    """A stand-in for each largest subexpression that is the same at all nodes, to spare the kernels."""
     parts: dict[Expr, Expr] = {}
 
     @cache

@@ -221,7 +221,7 @@ class KernelSource:
         return block(head, self._with_derivatives(self._auxiliary, targets))
 
     def _on_faces(self, targets: dict[str, Expr], store: str = "{} = {};") -> list[str]:
-        """Evaluate expressions of traces and the normal at each face's points. A target is a format for it."""
+        """Evaluate expressions of traces and the normal at the points of each face, a target's {}."""
         arrays, lines = self._arrays | self._derivative_arrays(self._auxiliary), []
         for face in self._faces if targets else ():
             normal = [
