@@ -41,12 +41,20 @@ def second_order_rate(plane: Plane, gnd: Expr, rho2: Expr) -> Expr:
         return ufl.zero(2, 2)
     character: Literal["edge", "screw"] = "screw" if plane.annihilation.rate == "screw" else "edge"
     axis = ufl.unit_vector(0 if character == "screw" else 1, 2)
-    total, screw = maxent.pair_moments(*moments_about(axis, gnd, rho2), character)
+    m1, m2 = moments_about(axis, gnd, rho2)
+    total, screw = maxent.pair_moments(m1, m2, character)
     if plane.annihilation.rate == "polynomial":  # it gives the total alone, so MaxEnt shares that out
-        rate, total, screw = first_order_rate(plane, ufl.tr(rho2), gnd), 1, share(screw, total)
+        rate = first_order_rate(plane, ufl.tr(rho2), gnd)
     else:
-        # The table is good to a percent; scaled so, it is exact for isotropic lines.
-        rate = (
-            first_order_rate(plane, ufl.tr(rho2), ufl.zero(2)) / maxent.pair_moments(0.0, 0.5, character)[0]
-        )
-    return rate * ufl.diag(ufl.as_vector([screw, total - screw]))
+        # The table is for a window narrower than any peak of the distribution. A peak narrower than the
+        # window saturates it: then half of all lines are partners.
+        def windowed(narrow: Expr, screw_share: Expr) -> Expr:
+            saturated = plane.constant(np.pi / angle) * screw_share
+            return narrow * saturated / norm(ufl.as_vector([narrow, saturated]))
+
+        angle = plane.annihilation.angle
+        isotropic = windowed(float(maxent.pair_moments(0.0, 0.5, character)[0]), 0.5)
+        factor = windowed(total, m2 if character == "screw" else 1 - m2) / isotropic
+        rate = factor * first_order_rate(plane, ufl.tr(rho2), ufl.zero(2))
+    screw_part = share(screw, total)
+    return rate * ufl.diag(ufl.as_vector([screw_part, 1 - screw_part]))

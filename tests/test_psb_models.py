@@ -99,6 +99,16 @@ def test_edge_gnds_integrate_to_the_slip(model):
     assert abs(mismatch - mismatch.mean()).mean() < 0.01 * np.ptp(slip)
 
 
+def test_cdd2_annihilates_like_hdcdd():
+    solvers = [start(psb_case(model, 50, 20, annihilation={})) for model in ("cdd2", "hdcdd")]
+    for each in solvers:
+        fields_at(each, PSB_TIMES[0])
+    moments, resolved = (each.means() for each in solvers)
+    assert resolved["q_total"] < 0.8 * DENSITY / RADIUS
+    for name in ("rho_total", "q_total", "slip"):
+        assert moments[name] == pytest.approx(resolved[name], rel=0.15)
+
+
 def test_groma_follows_its_characteristics():
     solver, _, fields = solved("groma", 200, 60)
     x = solver.grid.points[..., 0]
