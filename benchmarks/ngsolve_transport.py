@@ -151,7 +151,8 @@ class Stepper:
 
 
 def _measure(given: Any, quads: bool) -> dict[str, Any]:
-    set_ups = SetUps(given["cells"], given["speed"], given["turning"], quads)
+    parts = 1 if quads else 2  # triangles need shorter steps; the cost of a stage does not depend on that
+    set_ups = SetUps(given["cells"], given["speed"] / parts, given["turning"] / parts, quads)
     space = set_ups.space
     noise = np.random.default_rng(0).uniform(-1, 1, space.ndof)
     steppers: dict[str, Stepper] = {}
@@ -174,7 +175,7 @@ def _measure(given: Any, quads: bool) -> dict[str, Any]:
     costs = stage_costs(steppers, space.ndof) if given["timed"] else dict.fromkeys(steppers, 0.0)
     fastest = steppers[min(costs, key=costs.__getitem__)]
     fastest.rho.Set(1)
-    fastest(int(given["steps"]))
+    fastest(parts * int(given["steps"]))
     rho = fastest.rho(set_ups.mesh(*given["points"])).ravel().tolist()
     return {"unknowns": space.ndof, "costs": costs, "left_out": left_out, "rho": rho}
 
