@@ -3,7 +3,6 @@
 import dataclasses
 import inspect
 import sys
-import traceback
 import types
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from cdd_fem.exact.model import Exact
 from cdd_fem.forms import Model
 from cdd_fem.forms.acharya import Acharya
 from cdd_fem.forms.arsenlis import Arsenlis
+from cdd_fem.forms.blame import describe
 from cdd_fem.forms.cdd1 import CDD1
 from cdd_fem.forms.cdd2 import CDD2
 from cdd_fem.forms.cddn import CDDN
@@ -34,11 +34,7 @@ def load_model_file(path: str | Path) -> dict[str, type]:
     try:
         exec(compile(source, str(path), "exec"), vars(module))
     except Exception as error:
-        lines = [
-            each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == str(path)
-        ]
-        place = f", line {lines[-1]}" if lines else ""
-        raise InputError(f"model file {path}{place}: {type(error).__name__}: {error}") from error
+        raise InputError(f"model file {path}{describe(error, str(path))}") from error
 
     models: dict[str, type] = {}
     for model in vars(module).values():

@@ -12,7 +12,8 @@ from cdd_fem.engine.discretisation import Discretisation
 from cdd_fem.engine.observation import Observer
 from cdd_fem.engine.population import Population
 from cdd_fem.engine.scales import measure
-from cdd_fem.errors import InputError, RunError
+from cdd_fem.errors import InputError, RunError, together
+from cdd_fem.forms.blame import blaming
 from cdd_fem.forms.declaration import Moments
 from cdd_fem.initial import initial_state
 from cdd_fem.mesh import make_grid, phase_grid
@@ -47,7 +48,7 @@ class ContinuumSolver:
         self.discretisation = shared = Discretisation(case, grid, phase, scales, wall_width)
         self.populations = [Population(shared, index, each) for index, each in enumerate(velocities)]
         for population in self.populations:
-            population.start(*starts.pop(0)[:2])
+            self._start(population, *starts.pop(0)[:2])
         self._observer = Observer(case, shared, self.populations)
 
         nodes = comm.allreduce(shared.grid.cell_count) * shared.cell.nodes
@@ -69,7 +70,15 @@ class ContinuumSolver:
         order = max(2, len(phi) // 4 if model.resolves_angle else model.initial_order())
         moments = Moments(*start.harmonics(order, smooth=model.resolves_angle), phi)
         sizes = self.grid.mean(abs(np.stack([moments.rho_total, moments.q_total], axis=-1)))
-        return {name: np.array(each) for name, each in model.initial(moments).items()}, start.slip, sizes
+        with together(self._comm), blaming(model):
+            # Copies, so that the harmonics are freed.
+            fields = {name: np.array(each) for name, each in model.initial(moments).items()}
+        return fields, start.slip, sizes
+
+    def _start(self, population: Population, fields: dict[str, np.ndarray], slip: np.ndarray) -> None:
+        with together(self._comm), blaming(self._case.model):
+            state = population.initial_state(fields, slip)
+        population.set_state(state)
 
     def _rate(self, time: float) -> float:
         """Steps per second. Rounded, so that round-off cannot change their number with the ranks."""
@@ -79,6 +88,8 @@ class ContinuumSolver:
         return float(f"{self._comm.allreduce(local.max(), MPI.MAX) / self._case.solver.cfl:.5e}")
 
     def advance(self, until: float) -> None:
+        if until <= self.time:
+            return
         most = int(np.clip(_LEG_WORK / self.unknowns, _FEWEST_STEPS, _MOST_STEPS))
         if self._step_follows_state:
             most = min(most, _TRIAL_STEPS)

@@ -13,6 +13,7 @@ from cdd_fem.engine.reference import ReferenceBackend
 from cdd_fem.engine.stability import StepLimit
 from cdd_fem.engine.system import build_system
 from cdd_fem.engine.tuned import Kernels, TunedBackend
+from cdd_fem.forms.blame import blaming
 from cdd_fem.forms.declaration import Expr
 from cdd_fem.forms.plane import Plane, Scales
 from cdd_fem.mesh import Grid, PhaseGrid
@@ -35,9 +36,10 @@ class Discretisation:
         self.plane = Plane(case, scales, np.any(self.axes, axis=(0, 1)).tolist(), phase)
 
         upwind = case.solver.flux == "upwind"
-        self.system = build_system(
-            case.model, self.plane, self._diffusivity(wall_width), upwind, space.has_open
-        )
+        with blaming(case.model):
+            self.system = build_system(
+                case.model, self.plane, self._diffusivity(wall_width), upwind, space.has_open
+            )
         self.step_limit = StepLimit(self.system, self.cell)
 
         jacobians = self.cell.jacobians(self.grid)

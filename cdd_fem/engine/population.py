@@ -47,18 +47,18 @@ class Population:
     def set_state(self, state: np.ndarray) -> None:
         self.backend.set_state(state / self.units[:, None, None])
 
-    def start(self, fields: Mapping[str, np.ndarray], slip: np.ndarray) -> None:
-        """Set the state from a model's initial fields, which are given over space (and phi)."""
+    def initial_state(self, fields: Mapping[str, np.ndarray], slip: np.ndarray) -> np.ndarray:
+        """The state with a model's initial fields, which are given over space (and phi)."""
         shared = self._shared
         state = np.empty((len(self.units), shared.grid.cell_count, shared.cell.nodes))
         for row, unknown in zip(state[:-1], self._system.unknowns, strict=False):
             if unknown.field not in fields:
-                raise InputError(f"The model's `initial` gives no value for its field {unknown.field!r}.")
+                raise InputError(f"`initial` gives no value for the field {unknown.field!r}")
             component: tuple[Any, ...] = (..., *unknown.index)
             values = np.asarray(fields[unknown.field])[component]
             row[:] = shared.phase.spread(values) if shared.phase else values
         state[-1] = shared.from_space(slip) / (2 * np.pi if shared.phase else 1)
-        self.set_state(state)
+        return state
 
     def _give(self, symbol: Expr, nodal: np.ndarray) -> None:
         self._given[symbol] = nodal

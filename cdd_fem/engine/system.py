@@ -1,5 +1,6 @@
 """A model's equations as the backends take them: scalar, with slip and diffusion added."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from functools import cache
@@ -50,14 +51,16 @@ class System:
     stored: dict[int, Expr]
     diffusivity: Expr
     decay_rate: Expr
-    auxiliaries: Divergences  # those that the flux and the source read
-    observed: Divergences  # those that only the expressions below read, or read too
     outputs: dict[str, Expr]
     diagnostics: Mapping[str, Ratio]
     harmonics: list[Expr]
     callbacks: list[Callback]
-    data: list[Expr]  # the velocity and the other given fields that a backend must store
-    constants: dict[Expr, Expr]  # each in terms of the plane's constants
+    #: The auxiliary fields that a stage reads, and those that outputs, diagnostics and the slip rate read.
+    auxiliaries: Divergences = dataclasses.field(default_factory=dict)
+    observed: Divergences = dataclasses.field(default_factory=dict)
+    #: What a backend is given: the velocity and other fields, and constants in terms of the plane's.
+    data: list[Expr] = dataclasses.field(default_factory=list)
+    constants: dict[Expr, Expr] = dataclasses.field(default_factory=dict)
 
     @property
     def state(self) -> list[Expr]:
@@ -67,8 +70,6 @@ class System:
 def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool, has_open: bool) -> System:
     """Take the model's declaration apart. `diffusivity` is that of the stabilising term, or zero."""
     kinds = model.fields()
-    if "slip" in kinds:
-        raise InputError(f"model {model.name} declares a field `slip`, which every model carries already")
     unknowns = [
         Unknown(symbol(), name, index, kind.length_power)
         for name, kind in kinds.items()
@@ -76,53 +77,62 @@ def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool, ha
     ]
     u = SimpleNamespace(**{name: _field(name, kind, unknowns) for name, kind in kinds.items()})
     equations = model.equations(u, plane)
-    _check(model.name, kinds, equations)
+    _check(kinds, equations)
 
-    flux = {}
-    for position, row in _by_position(unknowns, equations.flux).items():
-        if diffusivity != 0:
-            each = unknowns[position]
-            is_curvature = isinstance(kinds[each.field], Curvature)
-            row[:2] += components(
-                weak_form.diffusive_flux(diffusivity, each.symbol, plane.grad, is_curvature)
-            )
-        flux[position] = plane.on_mesh(row)
-    sources = _by_position(unknowns, equations.source)
-    source = [sources.get(position, ufl.zero()) for position in range(len(unknowns))]
-
-    outputs = {name: _scalar(value) for name, value in equations.outputs.items()}
-    swept = plane.v * outputs["rho_total"] if equations.swept_area is None else equations.swept_area
-    if diffusivity != 0:
-        gradients = [plane.grad(outputs.get(name, ufl.zero())) for name in ("gnd_screw", "gnd_edge")]
-        swept = swept + weak_form.diffusive_sweep(diffusivity, *gradients)
+    flux = _by_position(unknowns, equations.flux)
+    for position, row in flux.items() if diffusivity != 0 else ():
+        is_curvature = isinstance(kinds[unknowns[position].field], Curvature)
+        spread = weak_form.diffusive_flux(diffusivity, unknowns[position].symbol, plane.grad, is_curvature)
+        row[:2] += components(spread)
     unknowns.append(Unknown(symbol(), "slip", (), 0))
-    source.append(_scalar(plane.burgers * swept))
-    outputs["slip"] = unknowns[-1].symbol
+    source = _by_position(unknowns, {**equations.source, "slip": _slip_rate(equations, plane, diffusivity)})
 
     normal = [symbol() for _ in plane.varies]
     n = ufl.as_vector(plane.on_mesh(normal))
     surface = equations.open_flux(n) if has_open and equations.open_flux else {}
-    open_flux = _by_position(unknowns, {name: each.flux for name, each in surface.items()})
-    stored = _by_position(
-        unknowns, {name: each.rate_of for name, each in surface.items() if each.rate_of is not None}
-    )
-    flux = dict(sorted(flux.items(), key=lambda item: item[0] in stored))  # they follow the others' update
-    speed = _scalar(((upwind and equations.upwind_speed) or equations.wave_speed)(n))
+    rates = {name: each.rate_of for name, each in surface.items() if each.rate_of is not None}
+    stored = _by_position(unknowns, rates)
     own_diffusivity = equations.diffusivity(n) if equations.diffusivity else 0
-    total_diffusivity = _scalar(diffusivity * (n[0] ** 2 + n[1] ** 2) + own_diffusivity)
-    decay_rate = _scalar(equations.decay_rate)
-    diagnostics = {
-        name: (distinct([map(_scalar, part)]), distinct([map(_scalar, whole)]))
-        for name, (part, whole) in equations.diagnostics.items()
-    }
-    harmonics = [part for pair in equations.harmonics for part in components(pair)]
+    system = System(
+        unknowns=unknowns,
+        # What is stored at a boundary is known once the other fields are updated, so it comes last.
+        flux={position: plane.on_mesh(flux[position]) for position in sorted(flux, key=stored.__contains__)},
+        source=[source.get(position, ufl.zero()) for position in range(len(unknowns))],
+        normal=normal,
+        speed=_scalar(((upwind and equations.upwind_speed) or equations.wave_speed)(n)),
+        open_flux=_by_position(unknowns, {name: each.flux for name, each in surface.items()}),
+        stored=stored,
+        diffusivity=_scalar(diffusivity * (n[0] ** 2 + n[1] ** 2) + own_diffusivity),
+        decay_rate=_scalar(equations.decay_rate),
+        outputs={name: _scalar(each) for name, each in equations.outputs.items()}
+        | {"slip": unknowns[-1].symbol},
+        diagnostics={
+            name: (distinct([map(_scalar, part)]), distinct([map(_scalar, whole)]))
+            for name, (part, whole) in equations.diagnostics.items()
+        },
+        harmonics=[part for pair in equations.harmonics for part in components(pair)],
+        callbacks=plane.callbacks,
+    )
+    return _with_inputs(system, plane)
 
+
+def _slip_rate(equations: Equations, plane: Plane, diffusivity: Expr) -> Expr:
+    outputs, swept = equations.outputs, equations.swept_area
+    if swept is None:
+        swept = plane.v * outputs["rho_total"]
+    if diffusivity != 0:
+        gradients = [plane.grad(outputs.get(name, ufl.zero())) for name in ("gnd_screw", "gnd_edge")]
+        swept += weak_form.diffusive_sweep(diffusivity, *gradients)
+    return plane.burgers * swept
+
+
+def _with_inputs(system: System, plane: Plane) -> System:
+    """Find the auxiliary fields, data and constants that the expressions read."""
     divergences = {field: row for row, field in plane.divergences.items()}
-    underived = [speed, total_diffusivity, decay_rate, *_flat(divergences.values())]
-    underived += _flat(callback.inputs for callback in plane.callbacks)
-    if symbols_in(underived) & divergences.keys():
+    underived = [system.speed, system.diffusivity, system.decay_rate, *_flat(divergences.values())]
+    if symbols_in([*underived, *_flat(each.inputs for each in system.callbacks)]) & divergences.keys():
         raise InputError(
-            f"model {model.name}: what plane.grad or plane.div returns cannot be differentiated again, "
+            "what plane.grad or plane.div returns cannot be differentiated again, "
             "nor enter a wave speed, a rate or plane.pointwise"
         )
 
@@ -130,35 +140,28 @@ def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool, ha
         used = symbols_in(scalars)
         return {field: row for field, row in divergences.items() if field in used}
 
-    constants = _constant_parts([*_flat(flux.values()), *source, speed], plane.constants.keys())
-    flux = {position: tuple(replace(row, constants)) for position, row in flux.items()}
-    *source, speed = replace([*source, speed], constants)
+    parts = _constant_parts(
+        [*_flat(system.flux.values()), *system.source, system.speed], plane.constants.keys()
+    )
+    flux = {position: tuple(replace(row, parts)) for position, row in system.flux.items()}
+    *source, speed = replace([*system.source, system.speed], parts)
 
-    stepped = [*_flat(flux.values()), *source, *open_flux.values(), *stored.values()]
-    auxiliaries = read_by(stepped)
-    observed = read_by([*outputs.values(), *_flat(_flat(diagnostics.values())), *harmonics, source[-1]])
-    given = symbols_in([*stepped, speed, *_flat((auxiliaries | observed).values())])
-    given -= {*divergences, *normal, *constants.values(), *(each.symbol for each in unknowns)}
-    given_in_order = sorted(given, key=ufl.Coefficient.count)
-    return System(
-        unknowns=unknowns,
+    stepped = [*_flat(flux.values()), *source, speed, *system.open_flux.values(), *system.stored.values()]
+    recorded = [*system.outputs.values(), *_flat(_flat(system.diagnostics.values())), *system.harmonics]
+    auxiliaries, observed = read_by(stepped), read_by([*recorded, source[-1]])
+    given = symbols_in([*stepped, *_flat((auxiliaries | observed).values())])
+    given -= {*divergences, *system.normal, *system.state, *parts.values()}
+    in_order = sorted(given, key=ufl.Coefficient.count)
+    return dataclasses.replace(
+        system,
         flux=flux,
         source=source,
-        normal=normal,
         speed=speed,
-        open_flux=open_flux,
-        stored=stored,
-        diffusivity=total_diffusivity,
-        decay_rate=decay_rate,
         auxiliaries=auxiliaries,
         observed=observed,
-        outputs=outputs,
-        diagnostics=diagnostics,
-        harmonics=harmonics,
-        callbacks=plane.callbacks,
-        data=[each for each in given_in_order if each not in plane.constants],
-        constants={each: each for each in given_in_order if each in plane.constants}
-        | {stand_in: part for part, stand_in in constants.items()},
+        data=[each for each in in_order if each not in plane.constants],
+        constants={each: each for each in in_order if each in plane.constants}
+        | {stand_in: part for part, stand_in in parts.items()},
     )
 
 
@@ -214,20 +217,17 @@ def _field(name: str, kind: Density, unknowns: list[Unknown]) -> Expr:
     return tensor(entries)
 
 
-def _check(model: str, kinds: Mapping[str, Density], equations: Equations) -> None:
-    terms: list[tuple[str, Mapping[str, Expr], list[tuple[int, ...]]]] = [
-        ("flux", equations.flux, [(2,), (3,)]),
-        ("source", equations.source, [()]),
-    ]
-    for term, values, endings in terms:
+def _check(kinds: Mapping[str, Density], equations: Equations) -> None:
+    if "slip" in kinds:
+        raise InputError("it declares a field `slip`, which every model carries already")
+    for term, values in [("flux", equations.flux), ("source", equations.source)]:
         for name, value in values.items():
             if name not in kinds:
-                raise InputError(f"model {model} has a {term} for {name!r}, which is not one of its fields")
-            shapes = [kinds[name].shape + ending for ending in endings]
+                raise InputError(f"it has a {term} for {name!r}, but its fields are {', '.join(kinds)}")
+            shape = kinds[name].shape
+            shapes = [(*shape, 2), (*shape, 3)] if term == "flux" else [shape]
             if ufl.shape(value) not in shapes:
-                raise InputError(
-                    f"model {model}: the {term} of {name!r} has shape {ufl.shape(value)}, not {shapes[0]}"
-                )
+                raise InputError(f"the {term} of {name!r} has the shape {ufl.shape(value)}, not {shapes[0]}")
     allowed = OUTPUT_POWERS.keys() - {"slip"}
     if "rho_total" not in equations.outputs or equations.outputs.keys() - allowed:
-        raise InputError(f"model {model}: outputs must hold rho_total, and only {', '.join(sorted(allowed))}")
+        raise InputError(f"its outputs must hold rho_total, and only {', '.join(sorted(allowed))}")
