@@ -59,7 +59,7 @@ class Problem:
         return self.scaled(1 / 32) if quick else self
 
 
-def _box(dim: int) -> dict[str, dict[str, object]]:
+def _box(dim: int) -> dict[str, object]:
     waves = " * ".join(f"sin(2 * pi * {x} / {_SIDE} + {i + 1})" for i, x in enumerate("xyz"[:dim]))
     # In 3D the Burgers vector and the direction across it both have a part along every axis.
     slip = {"normal": [1, 1, 1], "direction": [1, 2, -3]} if dim == 3 else {}

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from benchmarks.stepping import Stepper
 from cdd_fem.engine.program import Program
+from cdd_fem.engine.reference import ReferenceBackend
 from cdd_fem.forms import weak_form
 from cdd_fem.forms.declaration import Expr
 from cdd_fem.forms.scalars import replace
@@ -70,6 +71,7 @@ def euler_step(plain: Stepper) -> Operator:
 
 def _scalar_operators(plain: Stepper) -> tuple[dict[int, sparse.csr_array], sparse.csr_array]:
     """The central derivative along each direction, and the penalty on jumps, with the inverse mass."""
+    assert isinstance(plain.backend, ReferenceBackend)
     shared, on = plain.discretisation, plain.backend.domain
     u, w = ufl.TrialFunction(shared.grid.space), ufl.TestFunction(shared.grid.space)
     dofs = shared.grid.space.dofmap.list.ravel()

@@ -23,7 +23,7 @@ _ACCURACY = 0.01
 _SAMPLES = 2000
 #: Each family is refined along these counts of cells until it is accurate enough.
 _CELLS = (12, 16, 20, 25, 32, 40, 50, 64)
-_FAMILIES = [
+_FAMILIES: list[dict[str, Any]] = [
     *({"model": "cddn", "order": order} for order in (10, 12, 16)),
     {"model": "cddn", "order": 12, "degree": 3},
     *({"model": "hdcdd", "angles": angles} for angles in (8, 12, 20)),

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
@@ -22,8 +21,8 @@ type Product = Callable[[np.ndarray, np.ndarray], None]
 _CHECKED_STEPS = 3
 
 
-def _vector(array: np.ndarray) -> PETSc.Vec:
-    return PETSc.Vec().createWithArray(array, comm=MPI.COMM_SELF)
+def _vector(array: Any) -> PETSc.Vec:
+    return PETSc.Vec().createWithArray(array, comm=PETSc.COMM_SELF)
 
 
 def _scipy(matrix: csr_array) -> Product:
@@ -32,7 +31,7 @@ def _scipy(matrix: csr_array) -> Product:
 
 def _petsc(kind: str, matrix: csr_array) -> Product:
     rows = matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data
-    stored = PETSc.Mat().createAIJ(matrix.shape, csr=rows, comm=MPI.COMM_SELF)
+    stored = PETSc.Mat().createAIJ(matrix.shape, csr=rows, comm=PETSc.COMM_SELF)
     stored.convert(kind)
     return lambda x, out: stored.mult(_vector(x), _vector(out))
 

@@ -64,7 +64,8 @@ class Comparison:
         self.tuned = tuned = Stepper(case)
         grid, (period,) = tuned.discretisation.grid, case.domain.size
         self.unknowns = grid.weights.size  # the slip, which the tuned path updates too, is not counted
-        self._cells, self._steps = grid.box.cells, math.ceil(_DURATION / tuned.step_seconds)
+        self._cells = (*problem.cells, case.domain.angles)
+        self._steps = math.ceil(_DURATION / tuned.step_seconds)
 
         # On the unit square, with time in steps.
         x = np.linspace(0, 1, _VELOCITY_SAMPLES + 1)
