@@ -2,14 +2,17 @@
 
 import numpy as np
 import pytest
+import xarray
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 from PIL import Image
 from toy_model import NS, UM, shape, toy_case
 
-from cdd_fem import InputError
+from cdd_fem import InputError, load_case
 from cdd_fem.cli import main
 from cdd_fem.plots import charts, render_field, scenes
+from cdd_fem.plots.gnd_lines import GndLines
+from cdd_fem.plots.lines import DiscreteLines
 from cdd_fem.plots.quantity import Quantity
 from cdd_fem.simulation import run
 
@@ -102,3 +105,77 @@ def test_a_profile_cannot_be_rendered(results, tmp_path):
 def test_a_crash_in_the_probe_means_no_opengl(monkeypatch):
     monkeypatch.setattr(scenes, "_PROBE", "import os, signal; os.kill(os.getpid(), signal.SIGKILL)")
     assert not scenes.can_render.__wrapped__()
+
+
+def sampled(case="{}", **fields):
+    """One output on a square of 2 um, from functions of x and y in micrometres."""
+    axis = (np.arange(50) - 24.5) / 25
+    x, y = np.meshgrid(axis, axis, indexing="ij")
+    variables = {name: (("time", "x", "y"), f(x, y)[None], {"units": "m-2"}) for name, f in fields.items()}
+    return xarray.Dataset(variables, {"time": [0.0], "x": axis * UM, "y": axis * UM}, {"case": case})
+
+
+def test_round_off_is_not_magnified_but_a_small_field_is():
+    data = sampled(
+        rho_total=lambda x, y: 1e13 + 0 * x, noise=lambda x, y: 1e-3 * x, small=lambda x, y: 1e7 * x
+    )
+    assert Quantity.named(data, "noise").limits([0])[1] > 1e11
+    assert Quantity.named(data, "small").limits([0])[1] == pytest.approx(0.98e7)
+
+
+def test_a_narrow_peak_is_cut_from_the_colours_unless_it_is_all_there_is():
+    def peak(x, y):
+        return 100.0 * (np.hypot(x, y) < 0.05)
+
+    data = sampled(on_slope=lambda x, y: 2 + x + peak(x, y), alone=peak)
+    assert Quantity.named(data, "on_slope").colours([0], cut_peaks=True)[1:] == (
+        pytest.approx((1.02, 2.98)),
+        "max",
+    )
+    assert Quantity.named(data, "alone").colours([0], cut_peaks=True)[1:] == ((0, 100), "neither")
+
+
+def test_the_gnd_lines_of_concentric_loops_are_circles():
+    def disc(x, y):
+        return np.where(np.hypot(x, y) < 1, 1, np.nan)
+
+    # With the Burgers vector along y, the vector (-y, x) has the screw part x and the edge part y.
+    data = sampled(
+        '{"slip": {"direction": [0, 2, 0]}}',
+        rho_total=disc,
+        gnd_screw=lambda x, y: x * disc(x, y),
+        gnd_edge=lambda x, y: y * disc(x, y),
+    )
+    axes = Figure().add_subplot()
+    GndLines(data).draw(axes, 0)
+    radii = [np.hypot(*path.vertices.T) for path in axes.collections[0].get_paths()]
+    assert len(radii) > 10
+    assert max(map(np.ptp, radii)) < 0.005
+    areas = np.diff([radius.mean() ** 2 for radius in radii])
+    np.testing.assert_allclose(areas, areas.mean(), rtol=0.01)  # as many dislocations between each pair
+
+
+def test_gnd_lines_need_two_dimensions(results, capsys):
+    assert main(["plot", str(results[1].directory), "--gnd-lines"]) == 2
+    assert "needs a 2D result" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_a_discrete_loop_is_drawn_with_its_periodic_images(dim, tmp_path, monkeypatch):
+    monkeypatch.setattr(scenes, "can_render", lambda: False)
+    case = {
+        "model": {"name": "ddd"},
+        "domain": {"size": [2 * UM] * dim, "cells": [4] * dim, "angles": 8},
+        "velocity": {"expression": 100},
+        "initial": {"kind": "loop", "radius": 0.4 * UM, "center": [0.8 * UM, 0, 0][:dim]},
+        "output": {"times": [NS], "history": 1},
+    }
+    result = run(load_case(case), tmp_path)
+    assert main(["plot", str(tmp_path), "--field", "slip"]) == 0
+    assert coloured_share(tmp_path / "plots/lines.png") > 0.001
+    if dim < 3:  # Matplotlib keeps only the projection of lines in space
+        with result.dataset() as data:
+            (drawn,) = DiscreteLines(tmp_path, data).figure([1]).axes[0].collections
+        x, y = np.concatenate(drawn.get_segments()).T
+        assert x.min() < -0.99
+        np.testing.assert_allclose(np.hypot(x % 2 - 0.8, y), 0.5, rtol=1e-3)

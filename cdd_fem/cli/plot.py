@@ -19,6 +19,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="a field to draw, or a component as in nye:1,2; may be repeated",
     )
     parser.add_argument("--animate", action="store_true", help="also write each field's outputs as a GIF")
+    parser.add_argument(
+        "--gnd-lines", action="store_true", help="in 2D, draw the field lines of the GND vector over each map"
+    )
     parser.add_argument("--out", type=Path, metavar="FOLDER", help="for the pictures (default: DIR/plots)")
 
 
@@ -30,5 +33,11 @@ def execute(arguments: Namespace) -> None:
             result = open_result(arguments.directory)
             from cdd_fem.plots import plot_result
 
-            files = plot_result(result, arguments.out, fields=arguments.fields, animate=arguments.animate)
+            files = plot_result(
+                result,
+                arguments.out,
+                fields=arguments.fields,
+                animate=arguments.animate,
+                gnd_lines=arguments.gnd_lines,
+            )
             print(*files, sep="\n")

@@ -1,7 +1,10 @@
 """Curves and flat maps, by Matplotlib. Figures are made without pyplot, so no screen is needed."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from math import ceil
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,17 +12,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from cdd_fem.plots.quantity import MICRON, Quantity, edges, with_units
+from cdd_fem.plots.quantity import MICRON, Quantity, edges, natural_size, visible_range, with_units
+
+if TYPE_CHECKING:
+    import xarray
 
 _HISTORY_UNITS = {"rho": "m-2", "q": "m-3", "min": "m-2"}  # by the first word of a column's name
 _PREFIXES = {0: "s", -3: "ms", -6: "µs", -9: "ns", -12: "ps"}
 
 
-def time_label(quantity: Quantity, index: int) -> str:
-    return f"t = {EngFormatter('s')(float(format(float(quantity.variable.time[index]), '.4g')))}"
+def time_label(data: xarray.Dataset | xarray.DataArray, index: int) -> str:
+    return f"t = {EngFormatter('s')(float(format(float(data.time[index]), '.4g')))}"
 
 
-def history_figure(history: Mapping[str, np.ndarray]) -> Figure:
+def history_figure(history: Mapping[str, np.ndarray], data: xarray.Dataset) -> Figure:
     times = history["time"]
     power = next((power for power in _PREFIXES if times[-1] >= 10.0**power), -12)
     columns = {
@@ -29,9 +35,9 @@ def history_figure(history: Mapping[str, np.ndarray]) -> Figure:
     for axes, (name, values) in zip(panels, columns.items(), strict=True):
         axes.plot(times / 10.0**power, values)
         axes.set_xlabel(f"t ({_PREFIXES[power]})")
-        axes.set_ylabel(with_units(name, _HISTORY_UNITS.get(name.split("_")[0], "1")))
-        if np.ptp(values) < 1e-6 * abs(values[0]):  # conserved: show that, not its round-off
-            axes.set_ylim(*sorted([0, 2 * values[0]]))
+        units = _HISTORY_UNITS.get(name.split("_")[0], "1")
+        axes.set_ylabel(with_units(name, units))
+        _show_range(axes, *visible_range(np.nanmin(values), np.nanmax(values), natural_size(data, units)))
     figure.suptitle("Domain means and diagnostics")
     return figure
 
@@ -44,10 +50,10 @@ def profiles_figure(
     for axes, quantity, (low, high) in zip(panels, quantities, limits, strict=True):
         x = quantity.variable.x / MICRON
         for index, colour in zip(indices, _time_colours(len(indices)), strict=True):
-            axes.plot(x, quantity.at(index), color=colour, label=time_label(quantity, index))
-        margin = 0.05 * (high - low)
-        axes.set(xlabel="x (µm)", ylabel=quantity.label, ylim=(low - margin, high + margin))
-    figure.legend(handles=panels[0].lines, loc="outside upper center", ncols=2 if len(panels) == 1 else 4)
+            axes.plot(x, quantity.at(index), color=colour, label=time_label(quantity.variable, index))
+        axes.set(xlabel="x (µm)", ylabel=quantity.label)
+        _show_range(axes, low, high)
+    figure.legend(handles=panels[0].lines, loc="outside upper center", ncols=2 if len(panels) == 1 else 5)
     return figure
 
 
@@ -57,7 +63,7 @@ def mean_orientation_figure(rho_phi: Quantity, indices: Sequence[int]) -> Figure
     degrees = np.degrees(rho_phi.variable.phi)
     for index, colour in zip(indices, _time_colours(len(indices)), strict=True):
         mean = np.nanmean(rho_phi.at(index).reshape(-1, len(degrees)), axis=0)
-        axes.plot(degrees, mean, color=colour, label=time_label(rho_phi, index))
+        axes.plot(degrees, mean, color=colour, label=time_label(rho_phi.variable, index))
     axes.set(xlabel="φ (degrees)", ylabel=f"mean {rho_phi.label}", xticks=range(0, 361, 90))
     figure.legend(loc="outside upper center", ncols=2)
     return figure
@@ -81,6 +87,11 @@ def draw_map(axes: Axes, quantity: Quantity, index: int, colours: str, limits: t
             inset.imshow(plane.T, extent=(*edges(data, first), *edges(data, second)), **style)
             inset.locator_params(nbins=2)
             inset.set(xlabel=f"{first} (µm)", ylabel=f"{second} (µm)")
+
+
+def _show_range(axes: Axes, low: float, high: float) -> None:
+    margin = 0.05 * (high - low)
+    axes.set_ylim(low - margin, high + margin)
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:

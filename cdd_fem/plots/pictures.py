@@ -18,6 +18,8 @@ from PIL import Image
 
 from cdd_fem.errors import InputError
 from cdd_fem.plots import charts, scenes
+from cdd_fem.plots.gnd_lines import GndLines
+from cdd_fem.plots.lines import DiscreteLines
 from cdd_fem.plots.quantity import Quantity, edges, field_names, spread
 from cdd_fem.results import Result
 from cdd_fem.results.formats import HISTORY
@@ -37,20 +39,23 @@ def plot_result(
     *,
     fields: Sequence[str] = (),
     animate: bool = False,
+    gnd_lines: bool = False,
 ) -> list[Path]:
     """Draw the history and the fields into the folder `out` (default: plots/ in the result's own).
 
-    Without `fields`, these are all in 1D, and the total density and the slip in 2D and 3D. Returns the files.
+    Without `fields`, these are all in 1D, and the total density and the slip in 2D and 3D.
+    `gnd_lines` draws the field lines of the GND vector over 2D maps. Returns the files.
     """
     folder = result.directory / "plots" if out is None else Path(out)
     written = []
     with result.dataset() as data:
         quantities = [Quantity.named(data, text) for text in fields or _usual_fields(data)]
+        overlay = GndLines(data) if gnd_lines else None
         count = data.sizes["time"]
         frames = spread(count, MOST_FRAMES)
         if count > 1 and (result.directory / HISTORY).exists():
-            written.append(_save(charts.history_figure(result.history()), folder / "history.png"))
-        for stem, most, painter in _pictures(result, data, quantities):
+            written.append(_save(charts.history_figure(result.history(), data), folder / "history.png"))
+        for stem, most, painter in _pictures(result, data, quantities, overlay):
             shown = spread(count, most)
             written.append(_save(painter(shown)(shown), folder / f"{stem}.png"))
             if animate:
@@ -70,7 +75,7 @@ def render_field(result: Result, field: str, path: str | os.PathLike[str], *, in
                 f"{field} cannot be rendered: choose rho_phi in 1D, or another field in 2D and 3D."
             )
         shown = [range(data.sizes["time"])[index]]
-        return _save(_map_painter(result, quantity, scenes.can_render(), shown)(shown), Path(path))
+        return _save(_map_painter(result, quantity, scenes.can_render(), None, shown)(shown), Path(path))
 
 
 def _usual_fields(data: xarray.Dataset) -> list[str]:
@@ -81,7 +86,7 @@ def _usual_fields(data: xarray.Dataset) -> list[str]:
 
 
 def _pictures(
-    result: Result, data: xarray.Dataset, quantities: Sequence[Quantity]
+    result: Result, data: xarray.Dataset, quantities: Sequence[Quantity], overlay: GndLines | None
 ) -> Iterator[tuple[str, int, Callable[[Sequence[int]], Painter]]]:
     """Each picture's name, the most outputs it can show, and a maker of painters with scales fit for some."""
     flat = "y" not in data.dims
@@ -94,7 +99,10 @@ def _pictures(
             yield quantity.stem, MOST_CURVES, partial(_mean_orientation_painter, quantity)
         elif over_phi or not flat:
             rendered = not flat and scenes.can_render()
-            yield quantity.stem, MOST_PANELS, partial(_map_painter, result, quantity, rendered)
+            yield quantity.stem, MOST_PANELS, partial(_map_painter, result, quantity, rendered, overlay)
+    lines = DiscreteLines(result.directory, data)
+    if lines.written:
+        yield "lines", MOST_PANELS, lambda _: lines.figure
 
 
 def _profile_painter(quantities: Sequence[Quantity], scaled_to: Sequence[int]) -> Painter:
@@ -106,9 +114,12 @@ def _mean_orientation_painter(rho_phi: Quantity, _: Sequence[int]) -> Painter:
     return partial(charts.mean_orientation_figure, rho_phi)
 
 
-def _map_painter(result: Result, quantity: Quantity, rendered: bool, scaled_to: Sequence[int]) -> Painter:
-    colours, limits = quantity.colours(scaled_to)
+def _map_painter(
+    result: Result, quantity: Quantity, rendered: bool, overlay: GndLines | None, scaled_to: Sequence[int]
+) -> Painter:
     data = quantity.variable
+    # As a surface, a peak shows by its height.
+    colours, limits, extend = quantity.colours(scaled_to, cut_peaks=not (rendered and "phi" in data.dims))
     sides = [np.ptp(edges(data, axis)) for axis in "xyz" if axis in data.dims]
     if len(sides) == 1:
         width, height = (7.0, 5.0) if rendered else (4.0, 3.2)
@@ -125,11 +136,13 @@ def _map_painter(result: Result, quantity: Quantity, rendered: bool, scaled_to: 
                 scenes.draw_scene(axes, result.directory, quantity, index, colours, limits)
             else:
                 charts.draw_map(axes, quantity, index, colours, limits)
-            axes.set_title(charts.time_label(quantity, index))
+            if overlay:
+                overlay.draw(axes, index)
+            axes.set_title(charts.time_label(data, index))
         if len(sides) == 3:
             figure.supxlabel(" × ".join(f"{side:.3g}" for side in sides) + " µm", fontsize="medium")
         scale = ScalarMappable(Normalize(*limits), colours)
-        figure.colorbar(scale, ax=panels, label=quantity.label, shrink=min(0.9, 3.5 / height))
+        figure.colorbar(scale, ax=panels, label=quantity.label, extend=extend, shrink=min(0.9, 3.5 / height))
         return figure
 
     return paint

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import xarray
 
 MICRON = 1e-6
+ROUND_OFF = 1e-9  # of a field's natural size
 _UNITS = {"m-1": "m$^{-1}$", "m-2": "m$^{-2}$", "m-3": "m$^{-3}$"}
 
 
@@ -23,6 +24,7 @@ class Quantity:
 
     variable: xarray.DataArray
     component: tuple[int, ...] = ()  # counted from 1
+    natural_size: float = 0.0  # tells a field that vanishes, apart from round-off, from a small one
 
     @classmethod
     def named(cls, data: xarray.Dataset, text: str) -> Quantity:
@@ -31,7 +33,7 @@ class Quantity:
         if name not in field_names(data):
             known = ", ".join(field_names(data))
             raise InputError(f"This result has no field {name!r}. Choose from: {known}.")
-        whole = cls(data[name])
+        whole = cls(data[name], natural_size=natural_size(data, data[name].attrs.get("units", "1")))
         if not colon:
             return whole
         valid = {",".join(str(i + 1) for i in index): index for index in np.ndindex(whole.sizes)}
@@ -42,7 +44,7 @@ class Quantity:
                 else "none"
             )
             raise InputError(f"There is no component {text!r}: {name} has {choices}.")
-        return cls(data[name], tuple(i + 1 for i in valid[indices]))
+        return replace(whole, component=tuple(i + 1 for i in valid[indices]))
 
     @property
     def name(self) -> str:
@@ -82,14 +84,36 @@ class Quantity:
         """The range over some outputs, never empty."""
         ends = np.array([(np.fmin.reduce(v, None), np.fmax.reduce(v, None)) for v in map(self.at, indices)])
         low, high = np.nan_to_num([np.fmin.reduce(ends[:, 0]), np.fmax.reduce(ends[:, 1])])
-        size = max(abs(low), abs(high)) or 1.0
-        return (low, high) if high - low > 1e-9 * size else (low - 0.05 * size, high + 0.05 * size)
+        return visible_range(low, high, self.natural_size)
 
-    def colours(self, indices: Iterable[int]) -> tuple[str, tuple[float, float]]:
-        """A colour map and its limits: diverging about zero if both signs matter."""
-        low, high = self.limits(indices)
+    def colours(self, indices: Sequence[int], cut_peaks: bool) -> tuple[str, tuple[float, float], str]:
+        """A colour map, diverging about zero if both signs matter; its limits; the ends that values pass."""
+        least, most = low, high = self.limits(indices)
+        if cut_peaks:
+            ends = np.array([np.nanpercentile(self.at(index), [1, 99]) for index in indices])
+            bulk = ends[:, 0].min(), ends[:, 1].max()
+            # A narrow peak would leave one colour for all the rest; but a lone feature is the picture.
+            if 1e-3 < np.ptp(bulk) / (most - least) < 0.2:
+                low, high = bulk
         size = max(-low, high)
-        return ("RdBu_r", (-size, size)) if min(-low, high) > 0.25 * size else ("viridis", (low, high))
+        colours, low, high = (
+            ("RdBu_r", -size, size) if min(-low, high) > 0.25 * size else ("viridis", low, high)
+        )
+        return colours, (low, high), ["neither", "min", "max", "both"][(least < low) + 2 * (most > high)]
+
+
+def natural_size(data: xarray.Dataset, units: str) -> float:
+    """The largest final density, or for curvature densities that of such lines bent to the domain's size."""
+    if "rho_total" not in data or units not in ("m-2", "m-3"):
+        return 0.0
+    density = float(abs(data.rho_total.isel(time=-1)).max())
+    return density if units == "m-2" else density / (np.ptp(edges(data, "x")) * MICRON)
+
+
+def visible_range(low: float, high: float, natural: float) -> tuple[float, float]:
+    """The range itself; or a wider one, on which a constant does not show its round-off."""
+    size = max(abs(low), abs(high), natural) or 1.0
+    return (low, high) if high - low > ROUND_OFF * size else (low - 0.05 * size, high + 0.05 * size)
 
 
 def field_names(data: xarray.Dataset) -> list[str]:

@@ -117,7 +117,7 @@ def _solid(mesh: Any, style: dict[str, Any]) -> np.ndarray:
     images = []
     for surface in (_skin(mesh), cuts):
         plotter = _plotter(PIXELS, 0.85 * PIXELS)
-        plotter.add_mesh(surface, ambient=0.45, diffuse=0.6, **style)
+        plotter.add_mesh(surface, ambient=0.75, diffuse=0.3, **style)  # dim shading keeps colours true
         plotter.add_mesh(mesh.outline(), color="gray")
         plotter.add_axes(color="black", viewport=(0, 0, 0.25, 0.25))
         plotter.view_vector((1, -1.6, 0.9), viewup=(0, 0, 1))
