@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -20,6 +20,39 @@ class Field:
     units: str
     dims: tuple[str, ...] = ()
 
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return self.values.shape[2:]
+
+    def mapped(self, linear: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """The field under a linear map of nodal arrays that keeps trailing axes, such as interpolation."""
+        return linear(self.values)
+
+
+@dataclass(frozen=True)
+class Composite:
+    """A field made of scalar ones. Writers form it piece by piece, as whole it can outweigh the state.
+
+    It is the stack of `parts`, or with `tensors` the sum of each part times its tensor.
+    """
+
+    parts: Sequence[np.ndarray]
+    units: str
+    dims: tuple[str, ...]
+    tensors: np.ndarray | None = None  # (parts, *sizes of `dims`)
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.mapped(np.asarray)
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return (len(self.parts),) if self.tensors is None else self.tensors.shape[1:]
+
+    def mapped(self, linear: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        stack = np.stack([linear(part) for part in self.parts], axis=-1)
+        return stack if self.tensors is None else np.einsum("...p,pij->...ij", stack, self.tensors)
+
 
 @dataclass(frozen=True)
 class Orientation:
@@ -32,7 +65,7 @@ class Orientation:
 @dataclass(frozen=True)
 class Snapshot:
     time: float
-    fields: dict[str, Field]
+    fields: Mapping[str, Field | Composite]
     orientation: Orientation | None = None
     lines: list[np.ndarray] | None = None  # this rank's discrete lines, each (points, 3)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cdd_fem.solver import Field
+from cdd_fem.solver import Composite, Field
 
 if TYPE_CHECKING:
     from cdd_fem.case import Case
@@ -15,28 +15,31 @@ if TYPE_CHECKING:
 _UNITS = {"q_total": "m-3", "slip": "1"}  # all others are densities
 
 
-def combine_systems(case: Case, dim: int, by_system: Sequence[Mapping[str, np.ndarray]]) -> dict[str, Field]:
+def combine_systems(
+    case: Case, dim: int, by_system: Sequence[Mapping[str, np.ndarray]]
+) -> dict[str, Field | Composite]:
     """Sums and stacks of the nodal fields of each system, and in 3D the crystal's tensors."""
-    fields = {}
-    for name, first in by_system[0].items():
-        units = _UNITS.get(name, "m-2")
-        if len(by_system) == 1:
-            fields[name] = Field(first, units)
-            continue
-        stack = np.stack([each[name] for each in by_system], axis=-1)
-        if not name.startswith("gnd"):  # GND components lie along each system's own axes, and do not add
-            fields[name] = Field(stack.sum(axis=-1), units)
-        fields[f"{name}_system"] = Field(stack, units, ("system",))
+    fields: dict[str, Field | Composite] = {}
+    for name in by_system[0]:
+        parts, units = [each[name] for each in by_system], _UNITS.get(name, "m-2")
+        # GND components lie along each system's own axes, and do not add.
+        if len(parts) == 1 or not name.startswith("gnd"):
+            fields[name] = Field(sum(parts[1:], parts[0]), units)
+        if len(parts) > 1:
+            fields[f"{name}_system"] = Composite(parts, units, ("system",))
 
     if dim == 3:
-        distortion, nye = np.zeros((2, *by_system[0]["slip"].shape, 3, 3))
+        distortion, nye = [], []
         for system, each in zip(case.systems, by_system, strict=True):
-            distortion += each["slip"][..., None, None] * np.outer(system.normal, system.direction)
+            distortion.append((each["slip"], np.outer(system.normal, system.direction)))
+            absent = np.broadcast_to(0.0, each["slip"].shape)
             for name, line in zip(("gnd_screw", "gnd_edge"), system.plane.T, strict=True):
-                if name in each:
-                    nye += (
-                        each[name][..., None, None] * np.outer(line, system.direction) * case.material.burgers
-                    )
-        fields["plastic_distortion"] = Field(distortion, "1", ("i", "j"))
-        fields["nye"] = Field(nye, "m-1", ("i", "j"))
+                nye.append((each.get(name, absent), np.outer(line, system.direction) * case.material.burgers))
+        fields["plastic_distortion"] = _tensor(distortion, "1")
+        fields["nye"] = _tensor(nye, "m-1")
     return fields
+
+
+def _tensor(terms: Sequence[tuple[np.ndarray, np.ndarray]], units: str) -> Composite:
+    parts, tensors = zip(*terms, strict=True)
+    return Composite(parts, units, ("i", "j"), np.array(tensors))

@@ -40,7 +40,7 @@ def test_weights_integrate_polynomials_of_the_degree(cell, degree):
 @pytest.mark.parametrize("cell", CELLS)
 def test_nodal_arrays_are_in_the_order_of_dolfinx(cell):
     grid = small_box(cell)
-    function = grid.function(grid.points3)
+    function = grid.function(np.pad(grid.points, [(0, 0), (0, 0), (0, 3 - grid.dim)]))
     positions = function.function_space.tabulate_dof_coordinates()
     np.testing.assert_allclose(function.x.array.reshape(-1, 3), positions, rtol=0, atol=1e-20)
 

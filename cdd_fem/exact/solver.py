@@ -13,13 +13,13 @@ from cdd_fem.errors import InputError, together
 from cdd_fem.exact.medium import Medium
 from cdd_fem.exact.rays import Rays
 from cdd_fem.mesh import box_grid
-from cdd_fem.solver import Field, Orientation, Snapshot, State
+from cdd_fem.solver import Orientation, Snapshot, State
+from cdd_fem.systems import combine_systems
 from cdd_fem.velocity import prescribed
 
 if TYPE_CHECKING:
     from cdd_fem.case import Case
 
-UNITS = {"q_total": "m-3", "slip": "1"}
 RUNGS_PER_CALL = 8
 # rho(phi) has ever sharper ridges. A Gaussian blurs them without adding ripples of false sign.
 BLUR = math.radians(1.5)
@@ -29,6 +29,7 @@ RIDGE_STATIONS = 512  # the most that rho(phi) alone may ask for
 
 class ExactSolver:
     def __init__(self, case: Case, comm: MPI.Comm) -> None:
+        self._case = case
         with together(comm):
             _refuse_other_problems(case)
             self._velocity = prescribed(case, case.systems[0])
@@ -73,7 +74,7 @@ class ExactSolver:
         turn = medium.crossing * np.abs(medium.speed(self._probes, 1)).max()
         stations = min(int(turn / (2 * BLUR)), RIDGE_STATIONS) if self.time else 0
         profiles, moments = self._rays.profiles(self.time, self.grid.points[..., 0], HARMONICS, stations)
-        fields = {name: Field(values, UNITS.get(name, "m-2")) for name, values in profiles.items()}
+        fields = combine_systems(self._case, 1, [profiles])
         return Snapshot(self.time, fields, Orientation(moments, _expand))
 
     def state(self) -> State:

@@ -62,15 +62,10 @@ class Grid:
         """The nodes in the reference cell, (nodes, dim)."""
         return self.element.basix_element.points
 
-    @cached_property
+    @property
     def points(self) -> np.ndarray:
-        """The nodes' positions, (cells, nodes, dim)."""
+        """The nodes' positions, (cells, nodes, dim). Not kept: they are large, and quick to work out."""
         return cells.vertex_shapes(self.cell, self.reference_nodes) @ self.vertices[: self.cell_count]
-
-    @cached_property
-    def points3(self) -> np.ndarray:
-        """The nodes' positions with zeros for the directions that the domain lacks."""
-        return self.points if self.dim == 3 else np.pad(self.points, [(0, 0), (0, 0), (0, 3 - self.dim)])
 
     @cached_property
     def weights(self) -> np.ndarray:

@@ -1,11 +1,11 @@
 """Evaluate nodal arrays at arbitrary points."""
 
 from collections.abc import Iterator
+from math import prod
 
 import numpy as np
 from dolfinx import geometry
 from mpi4py import MPI
-from scipy.sparse import bsr_array
 
 from cdd_fem.mesh import cells
 from cdd_fem.mesh.box import Box, brick_pieces
@@ -13,7 +13,9 @@ from cdd_fem.mesh.grid import Grid
 
 TOLERANCE = 1e-9  # a point this share of a cell outside it still counts as inside
 CHUNK = 1 << 15  # points handled at once
+GATHERED = 1 << 16  # nodal values copied at once
 KEPT_BYTES = 80e6  # basis values beyond this are worked out anew at each call
+PLACES = 2.0**46  # per side of the reference cell; rounding to these makes the points of a lattice repeat
 NEWTON_STEPS = 20
 
 
@@ -29,28 +31,45 @@ class Sampler:
         located = (
             _locate_in_mesh(grid, points) if grid.box is None else _locate_in_box(grid, grid.box, points)
         )
-        self.inside, self._cells, self._reference = located
+        self.inside, self._cells, reference = located
         self._element = grid.element
-        self._columns = grid.cell_count * grid.element.dim
-        self._kept: dict[int, bsr_array] = {}
+        self._places = [_distinct(reference[chunk]) for chunk in _chunks(len(self.inside))]
+        self._kept: dict[int, np.ndarray] = {}
+        self._kept_bytes = 0
 
-    def __call__(self, nodal: np.ndarray) -> np.ndarray:
-        """Return the values at the points `inside`, keeping trailing dimensions."""
-        flat = np.ascontiguousarray(nodal, np.result_type(nodal, float)).reshape(self._columns, -1)
-        values = np.empty((len(self.inside), flat.shape[1]), flat.dtype)
-        for chunk in _chunks(len(self.inside)):
-            values[chunk] = self._interpolation(chunk) @ flat
-        return values.reshape(len(self.inside), *nodal.shape[2:])
+    def __call__(self, nodal: np.ndarray, part: slice = slice(None)) -> np.ndarray:
+        """Return the values at the points `inside[part]`, keeping trailing dimensions."""
+        start, stop, _ = part.indices(len(self.inside))
+        values = np.empty((stop - start, *nodal.shape[2:]), np.result_type(nodal, float))
+        for number in range(start // CHUNK, -(-stop // CHUNK)):
+            basis, which = self._basis(number), self._places[number][1]
+            first, end = max(start, number * CHUNK), min(stop, (number + 1) * CHUNK)
+            for low in range(first, end, rows := max(1, GATHERED // prod(nodal.shape[1:]))):
+                high = min(low + rows, end)
+                weights = basis.take(which[low - number * CHUNK : high - number * CHUNK], axis=0)
+                values[low - start : high - start] = np.einsum(
+                    "pn,pn...->p...", weights, nodal[self._cells[low:high]]
+                )
+        return values
 
-    def _interpolation(self, chunk: slice) -> bsr_array:
-        if chunk.start in self._kept:
-            return self._kept[chunk.start]
-        basis = self._element.tabulate(0, self._reference[chunk])[0]
-        rows = np.arange(len(basis) + 1, dtype=np.int32)
-        matrix = bsr_array((basis[:, None], self._cells[chunk], rows), shape=(len(basis), self._columns))
-        if chunk.stop * basis[0].nbytes <= KEPT_BYTES:
-            self._kept[chunk.start] = matrix
-        return matrix
+    def _basis(self, number: int) -> np.ndarray:
+        """The basis functions at the distinct places of one chunk."""
+        if number in self._kept:
+            return self._kept[number]
+        basis = self._element.tabulate(0, self._places[number][0])[0]
+        if self._kept_bytes + basis.nbytes <= KEPT_BYTES:
+            self._kept[number] = basis
+            self._kept_bytes += basis.nbytes
+        return basis
+
+
+def _distinct(reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The different places among points in the reference cell, and which of them each point has."""
+    rounded = np.round(reference * PLACES) / PLACES
+    ranks = tuple(np.unique(axis, return_inverse=True)[1] for axis in rounded.T)
+    keys = np.ravel_multi_index(ranks, [len(rounded)] * len(ranks))
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    return rounded[first], which.astype(np.int32)
 
 
 def _chunks(count: int) -> Iterator[slice]:

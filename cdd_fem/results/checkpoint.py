@@ -18,6 +18,8 @@ from cdd_fem.results.files import numbered_files, remove_numbered, replace_text,
 from cdd_fem.results.formats import CHECKPOINT, CHECKPOINT_PARTS, FORMAT_VERSION, check_version
 from cdd_fem.solver import State
 
+BLOCK_BYTES = 1 << 20  # read at once
+
 
 def write_checkpoint(comm: MPI.Comm, directory: Path, state: State, run: dict[str, Any]) -> None:
     """Store the solver's state, and with it rank 0's `run`: JSON values that describe all the rest."""
@@ -64,7 +66,7 @@ class Checkpoint:
                 self._verify(part)
 
         width = max(part["shape"][1] for part in parts)
-        keys, rows = [np.empty(0, np.int64)], [np.empty((0, width))]
+        found = []
         for index, part in enumerate(parts):
             count, reader = part["shape"][0], index % comm.size
             if count == 0:
@@ -72,11 +74,17 @@ class Checkpoint:
             path = self._path(part)
             stored = comm.bcast(np.fromfile(path, "<i8", count) if comm.rank == reader else None, root=reader)
             mine = np.flatnonzero(owns(stored))
-            if len(mine):
-                keys.append(stored[mine])
-                rows.append(np.memmap(path, "<f8", "r", offset=8 * count, shape=(count, width))[mine])
-        order = np.argsort(all_keys := np.concatenate(keys))
-        return State(all_keys[order], np.concatenate(rows)[order], self._content["scalars"])
+            found.append((path, count, mine, stored[mine]))
+
+        keys = np.sort(np.concatenate([np.empty(0, np.int64), *(own for *_, own in found)]))
+        rows = np.empty((len(keys), width))
+        step = max(1, BLOCK_BYTES // (8 * max(width, 1)))
+        for path, count, mine, own in found:
+            # A map counts as memory for as long as it is open, so each block has its own.
+            for block in (slice(start, start + step) for start in range(0, len(mine), step)):
+                file = np.memmap(path, "<f8", "r", offset=8 * count, shape=(count, width))
+                rows[np.searchsorted(keys, own[block])] = file[mine[block]]
+        return State(keys, rows, self._content["scalars"])
 
     def _path(self, part: dict[str, Any]) -> Path:
         return self._directory / CHECKPOINT_PARTS / part["file"]
@@ -85,7 +93,7 @@ class Checkpoint:
         path, checksum = self._path(part), 0
         try:
             with path.open("rb") as file:
-                while block := file.read(1 << 24):
+                while block := file.read(BLOCK_BYTES):
                     checksum = zlib.crc32(block, checksum)
         except OSError as error:
             raise cannot_resume(path, f"cannot be read ({error.strerror})") from error

@@ -15,7 +15,7 @@ from cdd_fem.mesh.cells import vertex_shapes
 from cdd_fem.results import vtk
 from cdd_fem.results.files import remove_numbered, writing
 from cdd_fem.results.formats import COLLECTIONS
-from cdd_fem.solver import Snapshot
+from cdd_fem.solver import Composite, Field, Snapshot
 
 if TYPE_CHECKING:
     from cdd_fem.mesh import Grid
@@ -33,17 +33,25 @@ class LagrangeCells:
         nodes = nodes[np.argsort(perm_vtk(grid.mesh.topology.cell_type, len(nodes)))]
         self.cell_type = LAGRANGE_CELLS[grid.cell]
         self.sizes = np.full(grid.cell_count, len(nodes))
+        self._shape = (grid.cell_count, len(nodes))
         self._basis = grid.element.tabulate(0, nodes)[0]
         self._shapes = vertex_shapes(grid.cell, nodes)
         self._vertices = grid.vertices[: grid.cell_count]
 
-    def points(self) -> np.ndarray:
-        points = (self._shapes @ self._vertices).reshape(-1, self._vertices.shape[2])
-        return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+    def points(self) -> vtk.Deferred:
+        padding = ((0, 0), (0, 0), (0, 3 - self._vertices.shape[2]))
+        return vtk.Deferred(
+            (*self._shape, 3), lambda cells: np.pad(self._shapes @ self._vertices[cells], padding)
+        )
 
-    def values(self, nodal: np.ndarray) -> np.ndarray:
-        components = prod(nodal.shape[2:])
-        return (self._basis @ nodal.reshape(*nodal.shape[:2], components)).reshape(-1, components)
+    def values(self, field: Field | Composite) -> vtk.Deferred:
+        def rows(cells: slice) -> np.ndarray:
+            return field.mapped(lambda nodal: self._interpolate(nodal[cells]))
+
+        return vtk.Deferred((*self._shape, prod(field.sizes)), rows)
+
+    def _interpolate(self, nodal: np.ndarray) -> np.ndarray:
+        return (self._basis @ nodal.reshape(*nodal.shape[:2], -1)).reshape(-1, *nodal.shape[2:])
 
 
 class ParaviewWriter:
@@ -53,7 +61,7 @@ class ParaviewWriter:
     def write(self, times: Sequence[float], snapshot: Snapshot, rho_phi: np.ndarray | None) -> None:
         """Write the output at the last of `times`. `rho_phi` is rho(x, phi) of a 1D run, on rank 0 alone."""
         cells, comm = self._cells, self._grid.comm
-        arrays = {name: cells.values(field.values) for name, field in snapshot.fields.items()}
+        arrays = {name: cells.values(field) for name, field in snapshot.fields.items()}
         self._write_pieces("fields", times, cells.points(), cells.sizes, cells.cell_type, arrays)
         if snapshot.lines is not None:
             points = np.concatenate([np.empty((0, 3)), *snapshot.lines])
@@ -67,7 +75,7 @@ class ParaviewWriter:
         self,
         name: str,
         times: Sequence[float],
-        points: np.ndarray,
+        points: vtk.Array,
         sizes: np.ndarray,
         cell_type: int,
         arrays: vtk.Arrays,

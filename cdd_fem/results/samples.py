@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from math import ceil, prod
 from typing import TYPE_CHECKING, Any
 
@@ -38,7 +39,7 @@ class SampleGrid:
         for name in self.layout["fields"]:
             field = snapshot.fields[name]
             self.variables[name] = ((*axes, *field.dims), field.units)
-            for dim, size in zip(field.dims, field.values.shape[2:], strict=True):
+            for dim, size in zip(field.dims, field.sizes, strict=True):
                 self.coordinates[dim] = (np.arange(1, size + 1), "1")
         if self.layout["angles"]:
             self.variables["rho_phi"] = ((*axes, "phi"), "m-2")
@@ -58,10 +59,10 @@ class SampleGrid:
         inside, per_row = self._sampler.inside, prod(self._shape[1:])
         for name in self.variables:
             compact = snapshot.orientation if name == "rho_phi" else None
-            own = self._sampler((compact or snapshot.fields[name]).values)
             for start, shape in self.slabs(name):
                 part = slice(*np.searchsorted(inside, [start * per_row, (start + shape[0]) * per_row]))
-                values = own[part]
+                sample = partial(self._sampler, part=part)
+                values = sample(compact.values) if compact else snapshot.fields[name].mapped(sample)
                 with together(self._comm):
                     if compact and len(values):
                         values = compact.expand(values, self.coordinates["phi"][0])
@@ -80,7 +81,7 @@ class SampleGrid:
 
 def _choose_layout(case: Case, grid: Grid, snapshot: Snapshot) -> dict[str, Any]:
     angles = _angle_count(case, grid) if snapshot.orientation else 0
-    per_point = angles + sum(prod(field.values.shape[2:]) for field in snapshot.fields.values())
+    per_point = angles + sum(prod(field.sizes) for field in snapshot.fields.values())
     return {"shape": _shape(case, grid, per_point), "angles": angles, "fields": list(snapshot.fields)}
 
 

@@ -3,7 +3,9 @@
 DOLFINx's own writer includes ghost cells, writes text, and cannot go on with an earlier collection.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import prod
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
@@ -11,24 +13,41 @@ import numpy as np
 
 from cdd_fem.results.files import replace_text, replacing
 
-Arrays = Mapping[str, np.ndarray]  # each (points,) or (points, components)
-
+BLOCK_VALUES = 2**16
 _TYPES = {"f8": "Float64", "f4": "Float32", "i8": "Int64", "u1": "UInt8"}
 
 
-def write_piece(path: Path, points: np.ndarray, sizes: np.ndarray, cell_type: int, arrays: Arrays) -> None:
+@dataclass(frozen=True)
+class Deferred:
+    """An array that is worked out a block at a time while it is written."""
+
+    shape: tuple[int, ...]
+    rows: Callable[[slice], np.ndarray]  # the values for a range of the first axis, in any shape
+    dtype: np.dtype = np.dtype(float)
+
+
+type Array = (
+    np.ndarray | Deferred
+)  # (points,) or (points, components), or (cells, points of each, components)
+type Arrays = Mapping[str, Array]
+
+
+def write_piece(path: Path, points: Array, sizes: np.ndarray, cell_type: int, arrays: Arrays) -> None:
     """Cells that share no points: each takes the next `sizes[i]` of them."""
+    count = prod(points.shape[:-1])
     cells: Arrays = {
-        "connectivity": np.arange(len(points), dtype=np.int64),
+        "connectivity": Deferred((count,), lambda rows: np.arange(rows.start, rows.stop), np.dtype(np.int64)),
         "offsets": np.cumsum(sizes, dtype=np.int64),
         "types": np.full(len(sizes), cell_type, np.uint8),
     }
-    piece = f'NumberOfPoints="{len(points)}" NumberOfCells="{len(sizes)}"'
+    piece = f'NumberOfPoints="{count}" NumberOfCells="{len(sizes)}"'
     groups: dict[str, Arrays] = {"Points": {"Points": points}, "Cells": cells, "PointData": arrays}
     _write_binary(path, "UnstructuredGrid", "", piece, groups)
 
 
-def write_image(path: Path, origin: Sequence[float], spacing: Sequence[float], arrays: Arrays) -> None:
+def write_image(
+    path: Path, origin: Sequence[float], spacing: Sequence[float], arrays: Mapping[str, np.ndarray]
+) -> None:
     """Cell values of shape (nx, ny) on a regular grid."""
     extent = '"0 {} 0 {} 0 0"'.format(*next(iter(arrays.values())).shape)
     whole = 'WholeExtent={} Origin="{} {} 0" Spacing="{} {} 1"'.format(extent, *origin, *spacing)
@@ -65,24 +84,36 @@ def _opening(kind: str) -> str:
     )
 
 
-def _declaration(name: str, values: np.ndarray) -> str:
-    components = values.shape[1] if values.ndim == 2 else 1
+def _declaration(name: str, values: Array) -> str:
+    components = values.shape[-1] if len(values.shape) > 1 else 1
     return f'type="{_TYPES[values.dtype.str[1:]]}" Name={quoteattr(name)} NumberOfComponents="{components}"'
 
 
 def _write_binary(path: Path, kind: str, whole: str, piece: str, groups: Mapping[str, Arrays]) -> None:
-    lines, blocks, offset = [_opening(kind), f"<{kind} {whole}>", f"<Piece {piece}>"], [], 0
+    lines, appended, offset = [_opening(kind), f"<{kind} {whole}>", f"<Piece {piece}>"], [], 0
     for group, arrays in groups.items():
         lines.append(f"<{group}>")
         for name, values in arrays.items():
             lines.append(f'<DataArray {_declaration(name, values)} format="appended" offset="{offset}"/>')
-            blocks.append(values)
-            offset += 8 + values.nbytes
+            appended.append(values)
+            offset += 8 + _size(values)
         lines.append(f"</{group}>")
     lines += ["</Piece>", f"</{kind}>", '<AppendedData encoding="raw">', "_"]
     with replacing(path) as draft, draft.open("wb") as file:
         file.write("\n".join(lines).encode())
-        for values in blocks:
-            file.write(values.nbytes.to_bytes(8, "little"))
-            file.write(values.astype(values.dtype.newbyteorder("<"), copy=False).ravel().data)
+        for values in appended:
+            file.write(_size(values).to_bytes(8, "little"))
+            for block in _blocks(values):
+                file.write(block.astype(values.dtype.newbyteorder("<"), copy=False).ravel().data)
         file.write(b"\n</AppendedData>\n</VTKFile>\n")
+
+
+def _size(values: Array) -> int:
+    return prod(values.shape) * values.dtype.itemsize
+
+
+def _blocks(values: Array) -> Iterator[np.ndarray]:
+    count, step = values.shape[0], max(1, BLOCK_VALUES // prod(values.shape[1:]))
+    for start in range(0, count, step):
+        rows = slice(start, min(start + step, count))
+        yield values.rows(rows) if isinstance(values, Deferred) else values[rows]

@@ -32,14 +32,15 @@ def blend_groups(case: Case, grid: Grid, system: SlipSystem) -> Bound:
     width = case.velocity.smoothing or grid.cell_size
     with together(grid.comm):
         cells = members(list(velocities), grid.regions, grid.cell_count)
-    bound = [velocity.bind(grid.points) for velocity in velocities.values()]
+    points = grid.points
+    bound, shape = [velocity.bind(points) for velocity in velocities.values()], points.shape
     shares = [smooth(grid, inside, width) for inside in cells]
     # Smoothing clips to [0, 1], after which the shares add up to one only nearly.
     total, slope = (np.sum(parts, axis=0) for parts in zip(*shares, strict=True))
     shares = [product(share, (1 / total, -slope / total[..., None] ** 2)) for share in shares]
 
     def at(t: float) -> Sample:
-        v, gradient = np.zeros(grid.points.shape[:-1]), np.zeros(grid.points.shape)
+        v, gradient = np.zeros(shape[:-1]), np.zeros(shape)
         for evaluate, share in zip(bound, shares, strict=True):
             part = product(evaluate(t), share)
             v += part[0]
