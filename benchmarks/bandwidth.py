@@ -44,8 +44,8 @@ def _bandwidth(footprint: int) -> dict[str, Any]:
 def _limit(problem: cases.Problem, from_memory: float) -> dict[str, Any]:
     tuned = Stepper(problem.case())
     system, unknowns = tuned.discretisation.system, tuned.solver.unknowns
-    given = len(system.data) / len(system.state)
-    moved, footprint = 8 * (3 + given), int(8 * (2 + given) * unknowns)
+    started = 1 - 1 / len(system.state)  # the slip needs no first state
+    moved, footprint = 8 * (2 + started), int(8 * (1 + started) * unknowns)
     triad = Triad(footprint)
     seconds = best_times({"tuned": tuned, "triad": triad})
     cost = 1e9 * seconds["tuned"] / (STAGES * unknowns)
@@ -72,8 +72,8 @@ def tables(quick: bool) -> Iterator[Table]:
     )
     yield Table(
         "Against the bandwidth limit",
-        "A stage must read and write the state, read or write the step's first state, and read the given "
-        "fields such as v. Traces and geometry are not counted. The limits are the times that those bytes "
+        "A stage must read and write the state, and read or write the step's first state. Traces, "
+        "geometry and v are not counted. The limits are the times that those bytes "
         "take at the bandwidth of the largest footprint above, and at that of the case's own footprint.",
         [CASE, number("bytes", "bytes per unknown"), footprint, number("memory_limit", "from memory, ns")]
         + [number("limit", "at footprint, ns"), number("cost", "tuned, ns"), number("ratio", "over limit")],

@@ -33,7 +33,8 @@ class Backend(ABC):
     def set_state(self, state: np.ndarray) -> None: ...
 
     @abstractmethod
-    def set_data(self, symbol: Expr, nodal: np.ndarray) -> None: ...
+    def set_data(self, symbol: Expr, nodal: np.ndarray, lasting: bool) -> None:
+        """Give a field its values. If they are `lasting`, they will not be given again."""
 
     @abstractmethod
     def set_constants(self, values: np.ndarray) -> None: ...

@@ -60,10 +60,10 @@ class Population:
         state[-1] = shared.from_space(slip) / (2 * np.pi if shared.phase else 1)
         return state
 
-    def _give(self, symbol: Expr, nodal: np.ndarray) -> None:
+    def _give(self, symbol: Expr, nodal: np.ndarray, lasting: bool = True) -> None:
         self._given[symbol] = nodal
         if symbol in self._system.data:
-            self.backend.set_data(symbol, nodal)
+            self.backend.set_data(symbol, nodal, lasting)
 
     def _drive(self, time: float) -> None:
         """The hook before every stage: bring the velocity, and all that follows from it, to this time."""
@@ -75,10 +75,10 @@ class Population:
             v / scales.speed,
             gradient @ (shared.axes[self._index][: shared.space.dim, :2] / scales.speed),
         )
-        self._give(plane.v, shared.from_space(v))
+        self._give(plane.v, shared.from_space(v), self.is_steady)
         for a, symbol in enumerate(plane.grad_v):
             if not is_zero(symbol):
-                self._give(symbol, shared.from_space(gradient[..., a]))
+                self._give(symbol, shared.from_space(gradient[..., a]), self.is_steady)
         self._given[plane.peak_speed], self._given[plane.peak_slope] = peaks(shared.grid.comm, v, gradient)
         constants = self._constants(self._given, (1, 1)).ravel()
         self._given |= zip(self._system.constants, constants, strict=True)
@@ -90,7 +90,7 @@ class Population:
             for callback, inputs in self._callbacks:
                 results = callback.function(*inputs(values, self._shape))
                 for symbol, nodal in zip(callback.outputs, results, strict=True):
-                    self._give(symbol, nodal)
+                    self._give(symbol, nodal, lasting=False)
                     values[symbol] = nodal
 
     @property

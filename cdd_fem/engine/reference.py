@@ -125,7 +125,7 @@ class ReferenceBackend(Backend):
         self._by_dof(self._u)[self._dofs] = np.moveaxis(state, 0, -1)
         self._u.x.scatter_forward()
 
-    def set_data(self, symbol: Expr, nodal: np.ndarray) -> None:
+    def set_data(self, symbol: Expr, nodal: np.ndarray, lasting: bool) -> None:
         self._by_dof(self._data)[self._dofs, self._system.data.index(symbol)] = nodal
         self._data.x.scatter_forward()
 

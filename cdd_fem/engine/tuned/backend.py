@@ -29,7 +29,7 @@ class _Context(ctypes.Structure):
     """As in stage.c."""
 
     _fields_ = [
-        *_members(ctypes.c_void_p, "u start data geometry scratch constants outflow stages turn"),
+        *_members(ctypes.c_void_p, "u start geometry scratch data constants outflow stages turn"),
         *_members(ctypes.c_void_p, "open_lanes schedule sent open"),
         *_members(_Traces, "auxiliary flux observed"),
         *_members(ctypes.c_void_p, "start_all wait_all statuses"),
@@ -72,7 +72,9 @@ class TunedBackend(Backend):
         self._kernels, self._layout = kernels, kernels.layout
         system, layout = kernels.system, kernels.layout
         self._kept: list[np.ndarray] = []  # all that the context points to
-        self._u, self._data = self._fields(len(system.state)), self._fields(len(system.data))
+        self._u = self._fields(len(system.state))
+        self._data: dict[Expr, np.ndarray] = {}
+        self._data_addresses = np.zeros((layout.batches, len(system.data)), np.uintp)
         self._constants = np.zeros(len(system.constants))
         self.outflow = np.zeros(len(system.state))
         by_cell = np.column_stack([metric[:, kernels.pattern], volumes, 1 / volumes])
@@ -86,8 +88,8 @@ class TunedBackend(Backend):
         mpi = ctypes.CDLL(MPI.__file__)
         arrays = {
             "u": self._u,
-            "start": self._fields(len(system.state)),
-            "data": self._data,
+            "start": self._fields(len(system.state) - 1),
+            "data": self._data_addresses,
             "geometry": geometry,
             "scratch": _aligned_zeros(kernels.library.scratch_size()),
             "constants": self._constants,
@@ -151,8 +153,22 @@ class TunedBackend(Backend):
         for field, nodal in enumerate(state):
             self._u[:, field] = self._layout.pack(nodal)
 
-    def set_data(self, symbol: Expr, nodal: np.ndarray) -> None:
-        self._data[:, self._kernels.system.data.index(symbol)] = self._layout.pack(nodal)
+    def set_data(self, symbol: Expr, nodal: np.ndarray, lasting: bool) -> None:
+        packed = self._layout.pack(nodal)
+        if not lasting and symbol in self._data:
+            self._data[symbol][:] = packed
+            return
+        blocks = np.arange(len(packed))
+        if lasting:  # v is the same at all angles, and the angles at all places: storing them once saves time
+            first: dict[bytes, int] = {}
+            twins = [first.setdefault(block.tobytes(), i) for i, block in enumerate(packed)]
+            kept, blocks = np.unique(twins, return_inverse=True)
+            packed = packed[kept]
+        self._data[symbol] = stored = _aligned_zeros(*packed.shape)
+        stored[:] = packed
+        self._data_addresses[:, self._kernels.system.data.index(symbol)] = (
+            stored.ctypes.data + blocks * stored.strides[0]
+        )
 
     def set_constants(self, values: np.ndarray) -> None:
         self._constants[:] = values

@@ -53,6 +53,6 @@ INLINE void restore_subnormals(unsigned mode) { (void)mode; }
 /* One batch of cells, as the generated functions see it. Fields are [field][node]. */
 typedef struct {
   vec *u;
-  const vec *data, *geometry;
+  const vec *const *data, *geometry;
   const double *constants;
 } Batch;

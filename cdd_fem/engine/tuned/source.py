@@ -1,6 +1,5 @@
 """Write the C functions that stage.c calls, from a system's UFL and the matrices of the reference cell."""
 
-from dataclasses import dataclass
 from importlib.resources import files
 
 import numpy as np
@@ -8,27 +7,14 @@ import ufl
 
 from cdd_fem.engine.backend import SSP_RK3
 from cdd_fem.engine.cell import ReferenceCell
-from cdd_fem.engine.system import Divergences, System, distinct
+from cdd_fem.engine.system import System, distinct
+from cdd_fem.engine.tuned.derivatives import Derivatives, take_apart
 from cdd_fem.engine.tuned.printing import assignments, block, products, table
 from cdd_fem.forms import weak_form
 from cdd_fem.forms.declaration import Expr
 from cdd_fem.forms.scalars import is_zero, replace, symbol, symbols_in
 
 _INLINE_UP_TO = 27  # nodes; beyond that, inlining costs compile time and gains nothing
-
-
-@dataclass(frozen=True)
-class _Derivatives:
-    """Auxiliary fields, taken apart into derivatives of distinct scalars along the reference axes."""
-
-    scalars: list[Expr]
-    symbols: dict[tuple[int, int], Expr]  # by (scalar, axis)
-    fields: dict[Expr, Expr]  # each auxiliary field in terms of those symbols
-    carried: list[list[int]]  # by face: the scalars whose traces the neighbour needs
-
-    @property
-    def width(self) -> int:
-        return max(map(len, self.carried))
 
 
 class KernelSource:
@@ -39,7 +25,7 @@ class KernelSource:
     """
 
     def __init__(self, system: System, cell: ReferenceCell, pattern: np.ndarray, aligned: bool, lanes: int):
-        self._system, self._cell, self._aligned, self._lanes = system, cell, aligned, lanes
+        self._system, self._cell, self._lanes = system, cell, lanes
         self._points = len(cell.face_weights)
         self._matrix = (
             "INLINE void" if cell.nodes <= _INLINE_UP_TO else "static __attribute__((noinline)) void"
@@ -50,11 +36,13 @@ class KernelSource:
         self._faces = [f for f in range(cell.faces) if cell.normals[f, self._axes].any()]
 
         self._arrays = {each: f"b.u + {i * cell.nodes}" for i, each in enumerate(system.state)}
-        self._arrays |= {each: f"b.data + {i * cell.nodes}" for i, each in enumerate(system.data)}
+        self._arrays |= {each: f"b.data[{i}]" for i, each in enumerate(system.data)}
         self._uniform = {each: f"splat(b.constants[{i}])" for i, each in enumerate(system.constants)}
         self._uniform |= {each: f"b.geometry[{i}]" for i, each in enumerate(self._metric)}
 
-        self._auxiliary, self._observed = map(self._take_apart, (system.auxiliaries, system.observed))
+        self._auxiliary, self._observed = (
+            take_apart(each, self._K, cell.normals, aligned) for each in (system.auxiliaries, system.observed)
+        )
         #: The traces that a face carries in each exchange.
         self.widths = {
             "auxiliary": self._auxiliary.width,
@@ -77,23 +65,11 @@ class KernelSource:
         ]
         return "\n\n".join("\n".join(part) for part in parts)
 
-    def _take_apart(self, divergences: Divergences) -> _Derivatives:
-        scalars = distinct(divergences.values())
-        symbols: dict[tuple[int, int], Expr] = {}
-        fields = {}
-        for field, row in divergences.items():
-            fields[field] = ufl.zero()
-            for r, metric in enumerate(self._K):
-                for K, scalar in zip(metric, row, strict=True):
-                    if not (is_zero(K) or is_zero(scalar)):
-                        fields[field] += K * symbols.setdefault((scalars.index(scalar), r), symbol())
-        carried = [
-            sorted({k for k, r in symbols if normal[r] or not self._aligned}) for normal in self._cell.normals
-        ]
-        return _Derivatives(scalars, symbols, fields, carried)
-
     def _sizes(self) -> list[str]:
         system, cell, both = self._system, self._cell, (self._auxiliary, self._observed)
+        resting = [
+            i for i, each in enumerate(system.source[:-1]) if i not in system.flux and not is_zero(each)
+        ]
         sizes = {
             "DIM": cell.dim,
             "NODES": cell.nodes,
@@ -102,6 +78,9 @@ class KernelSource:
             "STAGES": len(SSP_RK3),
             "FIELDS": len(system.state),
             "MOVING": len(system.flux),
+            "RESTING": len(resting),
+            "SLIP": len(system.state) - 1,
+            "SLIPS": int(not is_zero(system.source[-1])),
             "STORING": len(system.stored),
             "SPECIAL": len(system.open_flux),
             "DATA": len(system.data),
@@ -118,7 +97,7 @@ class KernelSource:
         return [
             *(f"#define {name} {value}" for name, value in sizes.items()),
             table("int", "MOVING_FIELDS[]", system.flux),
-            table("int", "RESTING_FIELDS[]", (i for i in range(len(system.state)) if i not in system.flux)),
+            table("int", "RESTING_FIELDS[]", resting),
             table("int", "SPECIAL_MOVING[]", map(list(system.flux).index, system.open_flux)),
             table("int", "TURNS[][POINTS]", cell.turns.values()),
             table("double", "FACE_WEIGHTS[]", cell.face_weights),
@@ -157,7 +136,7 @@ class KernelSource:
             "FOR(n, NODES)", assignments({f"({array})[n]": e for array, e in targets.items()}, places)
         )
 
-    def _derivative_functions(self, name: str, d: _Derivatives) -> list[str]:
+    def _derivative_functions(self, name: str, d: Derivatives) -> list[str]:
         """`name`_traces stores what the neighbours need, and `name`_derivatives uses what they stored."""
         cell, points = self._cell, self._points
         arrays = [self._arrays.get(each, f"values + {k * cell.nodes}") for k, each in enumerate(d.scalars)]
@@ -195,10 +174,10 @@ class KernelSource:
             ),
         ]
 
-    def _derivative_arrays(self, d: _Derivatives) -> dict[Expr, str]:
+    def _derivative_arrays(self, d: Derivatives) -> dict[Expr, str]:
         return {each: f"derivatives + {i * self._cell.nodes}" for i, each in enumerate(d.symbols.values())}
 
-    def _with_derivatives(self, d: _Derivatives, targets: dict[str, Expr]) -> list[str]:
+    def _with_derivatives(self, d: Derivatives, targets: dict[str, Expr]) -> list[str]:
         scalars = replace(targets.values(), d.fields)
         return self._at_nodes(dict(zip(targets, scalars, strict=True)), self._derivative_arrays(d))
 
@@ -215,7 +194,8 @@ class KernelSource:
             for r in self._axes if field in moving else ():
                 along = sum(K * part for K, part in zip(self._K[r], system.flux[field], strict=True))
                 targets[f"flux + {(moving[field] * cell.dim + r) * cell.nodes}"] = ufl.as_ufl(along)
-            targets[f"source + {field * cell.nodes}"] = source
+            if field in moving or not is_zero(source):
+                targets[f"source + {field * cell.nodes}"] = source
         outputs = "vec *restrict flux, vec *restrict source"
         head = f"static void flux_and_source(Batch b, const vec *derivatives, {outputs})"
         return block(head, self._with_derivatives(self._auxiliary, targets))

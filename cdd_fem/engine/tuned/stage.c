@@ -16,7 +16,8 @@ typedef struct {
 } Traces;
 
 typedef struct {
-  vec *u, *start, *data, *geometry, *scratch;
+  vec *u, *start, *geometry, *scratch;
+  const vec **data; /* [batch][field]: batches with equal values may share them */
   double *constants, *outflow;
   const double *stages; /* [stage][share, time, weight] */
   const uint8_t *turn;  /* [slot][lane]: the row of TURNS that numbers the neighbour's points */
@@ -32,7 +33,7 @@ typedef struct {
 enum { ADVANCE, FINISH, SEND_AUXILIARY, AWAIT_AUXILIARY, SEND_FLUX, AWAIT_FLUX };
 
 INLINE Batch batch_of(const Context *c, ptrdiff_t b) {
-  return (Batch){c->u + b * FIELDS * NODES, c->data + b * DATA * NODES, c->geometry + b * GEOMETRY, c->constants};
+  return (Batch){c->u + b * FIELDS * NODES, c->data + b * DATA, c->geometry + b * GEOMETRY, c->constants};
 }
 
 /* The first of the values of one cell's face; the others follow LANES apart. */
@@ -120,7 +121,7 @@ INLINE void update(vec *restrict u, vec *restrict start, const vec *restrict rat
 static void advance(const Context *c, ptrdiff_t b, int stage, double share, double dt) {
   Scratch *s = (Scratch *)c->scratch;
   const Batch batch = batch_of(c, b);
-  vec *start = c->start + b * FIELDS * NODES;
+  vec *start = c->start + b * (FIELDS - 1) * NODES;
   if (AUXILIARY_WIDTH) {
     const vec *neighbour[FACES];
     find_neighbours(c, &c->auxiliary, AUXILIARY_WIDTH, b, s->gathered, neighbour);
@@ -148,9 +149,13 @@ static void advance(const Context *c, ptrdiff_t b, int stage, double share, doub
     volume_terms(flux, s->source + at, rate);
     update(batch.u + at, start + at, rate, stage, share, dt);
   }
-  FOR(r, FIELDS - MOVING) {
+  FOR(r, RESTING) {
     ptrdiff_t at = RESTING_FIELDS[r] * NODES;
     update(batch.u + at, start + at, s->source + at, stage, share, dt);
+  }
+  if (SLIPS) { /* no rate reads the slip, so its stages need only be summed */
+    const double time = c->stages[3 * stage + 2] * dt;
+    UNROLLED FOR(n, NODES) batch.u[SLIP * NODES + n] += time * s->source[SLIP * NODES + n];
   }
   if (is_open) end_open_flux(c, b, 1);
 }
