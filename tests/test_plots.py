@@ -173,9 +173,10 @@ def test_a_discrete_loop_is_drawn_with_its_periodic_images(dim, tmp_path, monkey
     result = run(load_case(case), tmp_path)
     assert main(["plot", str(tmp_path), "--field", "slip"]) == 0
     assert coloured_share(tmp_path / "plots/lines.png") > 0.001
-    if dim < 3:  # Matplotlib keeps only the projection of lines in space
-        with result.dataset() as data:
-            (drawn,) = DiscreteLines(tmp_path, data).figure([1]).axes[0].collections
-        x, y = np.concatenate(drawn.get_segments()).T
+    with result.dataset() as data:
+        axes = DiscreteLines(tmp_path, data).figure([0, 1]).axes[-1]
+    assert axes.get_xlim() == pytest.approx((-1, 1))
+    if dim < 3:  # Matplotlib gives only the projection of lines in space
+        x, y = np.concatenate(axes.collections[0].get_segments()).T
         assert x.min() < -0.99
         np.testing.assert_allclose(np.hypot(x % 2 - 0.8, y), 0.5, rtol=1e-3)

@@ -62,14 +62,14 @@ class DiscreteLines:
             axes: Any = figure.add_subplot(1, len(indices), place, projection="3d" if solid else None)
             loops = self.loops(index)
             for number, i in enumerate(chosen):
-                style = {"colors": [colormaps["tab10"](number % 10)], "linewidths": 0.9}
+                style: dict[str, Any] = {"colors": [colormaps["tab10"](number % 10)], "linewidths": 0.9}
                 pieces = wrapped(loops[i], period)
                 axes.add_collection((Line3DCollection if solid else LineCollection)(pieces, **style))
             for axis, side in zip("xyz", window, strict=False):
                 axes.set(**{f"{axis}lim": (-side / 2, side / 2), f"{axis}label": f"{axis} (µm)"})
             axes.set(title=time_label(self.data, index), aspect="equal")
             if solid:
-                axes.set_box_aspect(window, zoom=0.85)
+                axes.set_box_aspect(tuple(window), zoom=0.85)  # it would rescale an array in place
                 axes.locator_params(nbins=3)
         if len(chosen) < len(first):
             figure.suptitle(f"{len(chosen)} of {len(first):,} loops")
