@@ -1,0 +1,125 @@
+"""Every case in examples/, shortened, against what is known of its physics."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.special import i0e
+
+from cdd_fem import load_case, run
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+UM, NS, BURGERS, SPEED = 1e-6, 1e-9, 0.256e-9, 100.0
+DENSITY, RADIUS = 1e13, 0.3 * UM  # of the uniform loops
+
+
+@pytest.fixture
+def solve(request, tmp_path):
+    """Runs the example that the test is named after. Returns the case, the fields and the history."""
+
+    def solved(*overrides):
+        path = EXAMPLES / f"{request.node.name.removeprefix('test_')}.toml"
+        case = load_case(path, ["output.history=2", "output.paraview=false", *overrides])
+        result = run(case, tmp_path, progress=False)
+        with result.dataset() as data:
+            return case, data.load(), result.history()
+
+    return solved
+
+
+def relative_error(found, expected):
+    inside = np.isfinite(found)
+    return np.abs(found - expected)[inside].sum() / np.abs(expected)[inside].sum()
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+def test_each_example_is_valid_and_has_a_test_and_no_relaxed_guard(path):
+    assert f"test_{path.stem}" in globals()
+    assert load_case(path).solver == load_case(path, ["solver="]).solver
+
+
+def test_loop(solve):
+    """A Gaussian ring of radius r0 + v t, around one Burgers vector of slip."""
+    _, data, _ = solve("domain.cells=[16, 16]", "output.times=[2 ns]")
+    last, radius, width, thickness = data.isel(time=-1), 0.45 * UM, 0.12 * UM, UM
+    r = np.hypot(last.x, last.y).values
+    ring = radius / width**2 * np.exp(-((r - radius) ** 2) / (2 * width**2)) * i0e(r * radius / width**2)
+    assert relative_error(last.rho_total.values, ring / thickness) < 0.02
+    assert float(last.slip.interp(x=0, y=0)) == pytest.approx(BURGERS / thickness, rel=0.01)
+
+
+def test_grain(solve):
+    """No loop is lost, the middle knows nothing of the boundary yet, and the boundary does not slip."""
+    _, data, history = solve("output.times=[1 ns]")
+    np.testing.assert_allclose(history["q_total"], DENSITY / RADIUS, rtol=1e-10)
+    last, travel = data.isel(time=-1), SPEED * NS
+    middle, top = last.interp(x=0, y=0), last.interp(x=0).isel(y=-1)
+    assert float(middle.rho_total) == pytest.approx(DENSITY * (1 + travel / RADIUS), rel=1e-3)
+    assert float(middle.slip) == pytest.approx(
+        BURGERS * DENSITY * travel * (1 + travel / RADIUS / 2), rel=1e-3
+    )
+    assert abs(top.slip) < 0.1 * middle.slip
+    assert top.gnd_screw < -0.2 * DENSITY  # anticlockwise loops run along -x there
+
+
+def test_film(solve):
+    """Near the free face, lines from outside are missing. At the other face lines gather."""
+    _, data, _ = solve("domain.cells=[40]", "domain.angles=32", "output.times=[2 ns]")
+    last, travel = data.isel(time=-1), SPEED * 2 * NS
+    free, bulk = last.sel(x=slice(None, 0)), DENSITY * (1 + travel / RADIUS)
+    missing = np.arccos(np.minimum((free.x.values + 0.5 * UM) / travel, 1)) / np.pi
+    assert relative_error(free.rho_total.values, bulk * (1 - missing)) < 0.01
+    wall = last.isel(x=-1)
+    assert wall.gnd_edge > 2 * bulk
+    assert abs(wall.slip) < 0.05 * last.slip.max()
+
+
+def test_precipitates(solve):
+    """Lines keep their net Burgers vector, and lengthen as they wrap around the side that they meet first."""
+    _, data, history = solve("solver.degree=1", "output.times=[1.5 ns]")
+    first, last = data.isel(time=0), data.isel(time=-1)
+    assert float(last.gnd_edge.mean()) == pytest.approx(float(first.gnd_edge.mean()), rel=1e-3)
+    assert history["rho_total"][-1] > 1.01 * DENSITY
+
+    def near_largest(dx, dy):
+        return last.interp(x=(0.5 + 0.28 * dx) * UM, y=(0.4 + 0.28 * dy) * UM)
+
+    assert near_largest(-1, 0).rho_total > 1.3 * DENSITY > DENSITY > near_largest(1, 0).rho_total
+    assert near_largest(0, 1).gnd_screw > 0.3 * DENSITY > -0.3 * DENSITY > near_largest(0, -1).gnd_screw
+    free_slip = BURGERS * DENSITY * SPEED * 1.5 * NS
+    assert float(last.slip.max()) == pytest.approx(free_slip, rel=0.01)
+    assert near_largest(0, 0).slip < 0.3 * free_slip
+
+
+def test_psb_cycle(solve):
+    """Glide without reactions is reversible, and the reversed load mirrors the forward one."""
+    _, data, _ = solve("domain.cells=[40]", "domain.angles=32")
+    _, forward, back, reverse, end = (data.isel(time=index) for index in range(5))
+    assert forward.rho_total.max() > 3 * 5.3e12
+    assert relative_error(reverse.slip.values, -forward.slip.values) < 0.02
+    for unloaded in (back, end):
+        assert abs(unloaded.slip).max() < 0.03 * forward.slip.max()
+        assert float(unloaded.rho_total.mean()) == pytest.approx(5.3e12, rel=0.02)
+
+
+def test_pillar(solve):
+    """A line is there if its starting point was in the pillar. Slip stretches the pillar along its axis."""
+    case, data, history = solve("output.times=[1.5 ns]", "output.samples=[16, 16, 32]")
+    last, schmid = data.isel(time=-1), 1 / np.sqrt(6)
+    travel = schmid * 100e6 * BURGERS / 1e-4 * 1.5 * NS
+    points = np.stack(np.meshgrid(last.x, last.y, last.z, indexing="ij"), axis=-1)
+    phi = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    circles = [travel * system.plane @ [np.cos(phi), np.sin(phi)] for system in case.systems]
+    x, y, z = np.moveaxis(points[..., None] - np.hstack(circles), -2, 0)
+    expected = DENSITY * (1 + travel / RADIUS) * np.mean((np.hypot(x, y) < UM / 2) & (abs(z) < UM), axis=-1)
+    assert relative_error(last.rho_total.values, expected) < 0.1
+    inside = np.isfinite(last.rho_total.values)
+    assert history["rho_total"][-1] == pytest.approx(expected[inside].mean(), rel=0.02)
+    np.testing.assert_allclose(history["q_total"] + history["q_outflow"], DENSITY / RADIUS, rtol=1e-10)
+    np.testing.assert_allclose(last.plastic_distortion.sel(i=3, j=3), schmid * last.slip, atol=1e-12)
+
+
+def test_psb(solve):
+    """The first output time is that at which the exact mean slip is 0.33%."""
+    _, _, history = solve("domain.cells=[50]", "domain.angles=20", "output.times=[11.6 ns]")
+    assert history["slip"][-1] == pytest.approx(0.0033, rel=0.02)
