@@ -32,7 +32,7 @@ expression = "100 * (1 + 0.5 * sin(2 * pi * x / 2e-6))"
 density = "5e12 1/m^2"
 radius = "0.4 um"
 [output]
-times = ["5 ns", "2 ns"]
+times = ["5 ns", 0, "2 ns"]
 """
 CUBE = ["model.name=cdd2", "domain.size=[2um, 2um, 2um]", "domain.cells=4"]
 GRAIN = ["model.name=cdd2", f"domain.mesh={ROOT / 'meshes/precipitates.msh'}", "domain.mesh_unit=um"]
@@ -136,7 +136,8 @@ def test_fingerprint_follows_values_and_contents_not_spellings(path, tmp_path):
         (["initial.kind=table", "initial.path=case.toml"], "initial.path: .*no rows"),
         (["solver.degree=2.5"], "whole number"),
         (["annihilation.angle=15"], "a bare number is in rad"),
-        (["output.times=[1ns, 0]"], r"output.times\[2\]: must be positive"),
+        (["output.times=[1ns, -1ns]"], r"output.times\[2\]: must be at least 0"),
+        (["output.times=[0]"], "output.times: missing; give times after 0"),
         (["output.times=[1ns, 2ns, 1000ps]"], "listed twice"),
         (["output.times=[]"], "output.times: missing"),
         (["domain.cells=[2]"], "at least 3"),

@@ -118,7 +118,7 @@ def _check_initial(case: Case, mistakes: Mistakes) -> None:
 def _check_output(case: Case, mistakes: Mistakes) -> None:
     output = case.output
     if not output.times and not output.slips and mistakes.sound("output.times", "output.slips"):
-        mistakes.add("output.times", 'missing; give times, as in ["2 ns", "5 ns"], or mean slips')
+        mistakes.add("output.times", 'missing; give times after 0, as in ["2 ns", "5 ns"], or mean slips')
     for key, values in (("times", output.times), ("slips", output.slips)):
         for earlier, later in pairwise(values):
             if abs(later - earlier) <= 1e-12 * abs(later):

@@ -174,10 +174,11 @@ def _complete(case: Case, tables: Mapping[str, Any]) -> Case:
 
     cells = per_axis(domain.cells, "domain", "cells") or (_DEFAULT_CELLS.get(dim, 1),) * dim
     samples = per_axis(output.samples, "output", "samples")
+    times = tuple(sorted(time for time in output.times if time > 0))  # the start is written in any case
     return dataclasses.replace(
         case,
         domain=dataclasses.replace(domain, cells=cells),
-        output=dataclasses.replace(output, times=tuple(sorted(output.times)), samples=samples),
+        output=dataclasses.replace(output, times=times, samples=samples),
     )
 
 

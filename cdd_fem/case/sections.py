@@ -107,7 +107,7 @@ class SolverOptions:
 
 @dataclass(frozen=True)
 class Output:
-    times: tuple[float, ...] = setting((), unit="s", above=0)
+    times: tuple[float, ...] = setting((), unit="s", minimum=0)
     slips: tuple[float, ...] = ()
     history: int = setting(20, minimum=1, maximum=100_000)
     samples: tuple[int, ...] | None = setting(None, minimum=1)
