@@ -110,6 +110,11 @@ def test_width_that_the_grid_cannot_show_is_refused():
         begin([8, 8], LOOP | {"width": 1e-8})
 
 
+def test_loop_outside_the_domain_is_refused():
+    with pytest.raises(InputError, match="initial.center"):
+        begin([8, 8], LOOP | {"center": [5 * SIZE, 0]}, boundary={"default": "open"})
+
+
 def test_resolved_states_are_not_widened():
     state = begin([8, 8], LOOP)
     assert np.array_equal(state.harmonics(30, smooth=True)[0], state.harmonics(30)[0])

@@ -28,6 +28,10 @@ def single_loop(site: Site) -> Source:
     start = starting_loops(case, grid)
     radius, width = start.radius, start.width
     images = list(_images(site, start.centers[site.index][0, : grid.dim], radius + REACH * width))
+    if not images:
+        raise InputError(
+            "initial.center: the loop is outside the domain. Check the units; a box is centred on the origin."
+        )
     ring = _ring_along_x if grid.dim == 1 else _ring
 
     def smeared(points: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
