@@ -56,6 +56,8 @@ def survey(case: Case, outline: Outline) -> Survey:
         warnings += _seams(velocities[0], outline, t, peak)
     if peak and on_box:
         warnings += _jumps(velocities[0], outline, t, peak)
+        if not warnings and case.model.field_count():  # the other models do not solve on the grid
+            warnings += _unresolved(velocities[0], outline, case.solver.degree, t, peak)
     peak, mean, steepest = figures.mean(axis=0).tolist()
     return Survey(peak, mean, steepest, tuple(warnings))
 
@@ -101,6 +103,21 @@ def _jumps(velocity: Velocity, outline: Outline, t: float, peak: float) -> Itera
                 f"{velocity.key} jumps from {v[before]:.4g} to {v[after]:.4g} m/s at {place(points[0], t)}; "
                 "lines turn by the gradient of v, so the results will be wrong there; smooth the jump, "
                 "as sigmoid does"
+            )
+            return
+
+
+def _unresolved(velocity: Velocity, outline: Outline, degree: int, t: float, peak: float) -> Iterator[str]:
+    """Look for a slope that would cover the velocity's whole range between two nodes."""
+    for axis, spacing in enumerate(outline.spacing / (degree + 1)):
+        points = _lattice(outline, np.where(np.arange(len(outline.size)) == axis, 2000, 6))
+        v, gradient = (np.where(np.isfinite(part), part, 0) for part in velocity.source(points)(t))
+        slope = np.abs(gradient[..., axis])
+        if slope.max() * spacing > np.ptp(v) > _JUMP * peak:
+            steepest = points[np.unravel_index(slope.argmax(), slope.shape)]
+            yield (
+                f"{velocity.key} changes within {np.ptp(v) / slope.max():.2g} m at {place(steepest, t)}, but "
+                f"the nodes are {spacing:.2g} m apart, so the results will be inaccurate; raise domain.cells"
             )
             return
 
