@@ -55,10 +55,15 @@ def slip_system(
 
 
 def preset(name: str, axis: Sequence[float] | None = None) -> tuple[SlipSystem, ...]:
-    """The twelve systems of an "fcc" or "bcc" crystal whose cube axes are x, y and z."""
+    """The twelve systems of an "fcc" or "bcc" crystal whose cube axes are x, y and z.
+
+    Each direction takes the sign that makes its Schmid factor positive. Otherwise the arbitrary signs of the
+    table would decide whose loops expand, and the response would lack the crystal's symmetry.
+    """
     if name not in CRYSTALS:
         raise InputError(f"unknown crystal {name!r}; {suggest(name, CRYSTALS)}")
-    return tuple(slip_system(normal, direction, axis) for normal, direction in CRYSTALS[name])
+    listed = (slip_system(normal, direction, axis) for normal, direction in CRYSTALS[name])
+    return tuple(SlipSystem(s.normal, -s.direction, -s.schmid) if s.schmid < 0 else s for s in listed)
 
 
 def _unit(components: Sequence[float], name: str) -> np.ndarray:

@@ -160,7 +160,7 @@ def test_slip_systems_share_the_density_and_feel_their_own_stress():
     slip = {"crystal": "fcc", "select": [1, 2, 3], "axis": [0, 0, 1]}
     initial = {"kind": "random", "density": DENSITY, "radius": RADIUS}
     solver = advanced(start({"stress": "50e6"}, initial, [2e-6] * 3, slip=slip), 4e-9)
-    fields, schmid = solver.snapshot().fields, np.array([-1, 1, 0]) / np.sqrt(6)
+    fields, schmid = solver.snapshot().fields, np.array([1, 1, 0]) / np.sqrt(6)
     radii = RADIUS + schmid * 50e6 * BURGERS / 1e-4 * 4e-9
     assert np.allclose(
         solver.grid.mean(fields["rho_total_system"].values), DENSITY / 3 * radii / RADIUS, 1e-4

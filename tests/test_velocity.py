@@ -68,7 +68,9 @@ def test_the_slope_is_right_where_the_stress_changes_sign(obstacles):
 def test_crystals_have_twelve_different_systems(name, normal, direction):
     systems = preset(name, axis=(0, 0, 1))
     assert len({tuple(np.kron(*[np.kron(s.normal, s.direction)] * 2).round(9)) for s in systems}) == 12
-    assert sorted(abs(s.schmid) for s in systems) == pytest.approx([0] * 4 + [6**-0.5] * 8)
+    assert sorted(s.schmid for s in systems) == pytest.approx([0] * 4 + [6**-0.5] * 8)
+    flow = sum(np.outer(s.normal, s.direction) for s in systems if s.schmid)
+    assert flow == pytest.approx(np.diag([-4, -4, 8]) / 6**0.5)  # as symmetric as the load
     for system in systems:
         assert (np.count_nonzero(system.normal), np.count_nonzero(system.direction)) == (normal, direction)
         assert np.linalg.det(np.column_stack([system.plane, system.normal])) == pytest.approx(1)
@@ -138,11 +140,12 @@ def test_groups_must_cover_the_mesh():
         ("100 + 10 * y / um", {}, "jumps from 110 to 90 m/s across the periodic boundary in y"),
         ("100 + 10 * y / um", {"y": "open"}, None),
         ("where(abs(x) < 0.3 * um, 10, 100)", {}, "at x = -?3e-07 m"),
-        ("100 - 90 * sigmoid((0.3 * um - abs(x)) / nm)", {}, None),
+        ("100 - 90 * sigmoid((0.3 * um - abs(x)) / (30 * nm))", {}, None),
+        ("100 - 90 * sigmoid((0.3 * um - abs(y)) / nm)", {}, "changes within 4.*e-09 m at .* y = -?.*e-07 m"),
         ("100 * sin(pi * (x + y) / um) * sin(pi * t / ns)", {}, None),
     ],
 )
-def test_jumps_are_warned_of(formula, boundary, warning):
+def test_jumps_and_unresolved_slopes_are_warned_of(formula, boundary, warning):
     warnings = estimate(case("cdd2", [8, 8], formula, boundary=boundary)).warnings
     assert [bool(re.search(warning or "$^", text)) for text in warnings] == [True] * bool(warning)
 
