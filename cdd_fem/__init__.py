@@ -1,9 +1,9 @@
 """Continuum dislocation dynamics by discontinuous Galerkin on FEniCSx."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cdd_fem.errors import CddError, InputError, RunError  # starts MPI, which must precede DOLFINx and PETSc
+from cdd_fem.lazy import on_first_use
 
 if TYPE_CHECKING:
     from cdd_fem.case import Case, load_case
@@ -12,17 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Case", "CddError", "InputError", "Result", "RunError", "load_case", "open_result", "run"]
 
-_HOMES = {
-    "Case": "case",
-    "load_case": "case",
-    "Result": "results",
-    "open_result": "results",
-    "run": "simulation",
-}
-
-
-def __getattr__(name: str) -> Any:
-    """Import on first use, so that `cdd_fem.maxent` and the command line start without DOLFINx."""
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+# So `cdd_fem.maxent` and the command line start without DOLFINx.
+__getattr__ = on_first_use(
+    __name__, {"case": ("Case", "load_case"), "results": ("Result", "open_result"), "simulation": ("run",)}
+)

@@ -12,7 +12,12 @@ from cdd_fem.solver import Composite, Field
 if TYPE_CHECKING:
     from cdd_fem.case import Case
 
-_UNITS = {"q_total": "m-3", "slip": "1"}  # all others are densities
+_UNITS = {"q_total": "m-3", "slip": "1", "plastic_distortion": "1", "nye": "m-1"}
+
+
+def units_of(name: str) -> str:
+    """The units of an output field. All that are not listed are densities."""
+    return _UNITS.get(name, "m-2")
 
 
 def combine_systems(
@@ -21,7 +26,7 @@ def combine_systems(
     """Sums and stacks of the nodal fields of each system, and in 3D the crystal's tensors."""
     fields: dict[str, Field | Composite] = {}
     for name in by_system[0]:
-        parts, units = [each[name] for each in by_system], _UNITS.get(name, "m-2")
+        parts, units = [each[name] for each in by_system], units_of(name)
         # GND components lie along each system's own axes, and do not add.
         if len(parts) == 1 or not name.startswith("gnd"):
             fields[name] = Field(sum(parts[1:], parts[0]), units)
@@ -35,8 +40,8 @@ def combine_systems(
             absent = np.broadcast_to(0.0, each["slip"].shape)
             for name, line in zip(("gnd_screw", "gnd_edge"), system.plane.T, strict=True):
                 nye.append((each.get(name, absent), np.outer(line, system.direction) * case.material.burgers))
-        fields["plastic_distortion"] = _tensor(distortion, "1")
-        fields["nye"] = _tensor(nye, "m-1")
+        for name, terms in {"plastic_distortion": distortion, "nye": nye}.items():
+            fields[name] = _tensor(terms, units_of(name))
     return fields
 
 

@@ -123,10 +123,12 @@ def test_slip_rate_holds_when_rays_part_beyond_round_off():
     def speed(x):  # rays leave its crest at a rate of 1.1 / ns, so by a factor of e^44
         return 100 + 50 * np.sin(4 * np.pi * x / 1e-6)
 
-    solution = ray_solution(speed, 0.5e-6, DENSITY, RADIUS, BURGERS, [39.95e-9, 40e-9, 40.05e-9])
-    before, _, after = solution.profiles["slip"]
+    solution = ray_solution(speed, 0.5e-6, DENSITY, RADIUS, BURGERS, [39.95e-9, 40.05e-9])
+    before, after = solution.profiles["slip"]
     assert_close(
-        (after - before) / 0.1e-9, BURGERS * speed(solution.x) * solution.profiles["rho_total"][1], 2e-3
+        (after - before) / 0.1e-9,
+        BURGERS * speed(solution.x) * solution.profiles["rho_total"].mean(axis=0),
+        2e-3,
     )
 
 

@@ -16,15 +16,19 @@ if TYPE_CHECKING:
 
 def add_case_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("case", type=Path, metavar="CASE", help="the case file (TOML)")
+    add_overrides(parser, "the case")
+    parser.add_argument("--model-file", type=Path, metavar="FILE", help="a Python file with your own model")
+
+
+def add_overrides(parser: ArgumentParser, case: str) -> None:
     parser.add_argument(
         "--set",
         action="append",
         default=[],
         dest="overrides",
         metavar="KEY=VALUE",
-        help="change a key of the case, as in domain.cells=[400]; may be repeated",
+        help=f"change a key of {case}, as in domain.cells=[400]; may be repeated",
     )
-    parser.add_argument("--model-file", type=Path, metavar="FILE", help="a Python file with your own model")
 
 
 def read_case(arguments: Namespace, comm: MPI.Comm) -> Case:

@@ -3,6 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from cdd_fem.cli.options import add_overrides
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
@@ -23,14 +25,7 @@ def add_study_arguments(parser: ArgumentParser, folder: str) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help=f"the folder (default: {folder}, which may be overwritten)"
     )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        dest="overrides",
-        metavar="KEY=VALUE",
-        help="change a key of the benchmark's case, as in domain.cells=[400]; may be repeated",
-    )
+    add_overrides(parser, "the benchmark's case")
     start = parser.add_mutually_exclusive_group()
     start.add_argument("--resume", action="store_true", help="go on from the folder's checkpoints, if any")
     start.add_argument("--force", action="store_true", help="replace the results in the folder")

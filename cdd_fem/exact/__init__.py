@@ -1,16 +1,14 @@
 """Exact solutions in 1.5D, against which the other models are measured."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
-from cdd_fem.exact.model import Exact
+from cdd_fem.lazy import on_first_use
 
-__all__ = ["Exact", "Solution", "groma_solution", "ray_solution"]
+if TYPE_CHECKING:
+    from cdd_fem.exact.groma import groma_solution
+    from cdd_fem.exact.rays import Solution, ray_solution
 
+__all__ = ["Solution", "groma_solution", "ray_solution"]
 
-def __getattr__(name: str) -> Any:
-    # Every start-up lists the models; only these names need SciPy's splines.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from cdd_fem.exact import groma, rays
-
-    return getattr(groma if name == "groma_solution" else rays, name)
+# Every start-up lists the models; only these names need SciPy's splines.
+__getattr__ = on_first_use(__name__, {"groma": ("groma_solution",), "rays": ("Solution", "ray_solution")})

@@ -12,6 +12,7 @@ from cdd_fem.case.outline import outline_of
 from cdd_fem.errors import InputError, together
 from cdd_fem.exact.medium import Medium
 from cdd_fem.exact.rays import Rays
+from cdd_fem.harmonics import orientation_density
 from cdd_fem.mesh import box_grid
 from cdd_fem.solver import Orientation, Snapshot, State
 from cdd_fem.systems import combine_systems
@@ -108,9 +109,7 @@ class ExactSolver:
 
 def _expand(moments: np.ndarray, phi: np.ndarray) -> np.ndarray:
     """rho(phi) from its harmonics about the edge orientation."""
-    n = np.arange(moments.shape[1])
-    weights = np.where(n == 0, 1, 2) * np.exp(-0.5 * (n * BLUR) ** 2) / (2 * np.pi)
-    return moments * weights @ np.cos(np.outer(n, phi - np.pi / 2))
+    return orientation_density(moments, phi - np.pi / 2, BLUR)
 
 
 def _refuse_other_problems(case: Case) -> None:

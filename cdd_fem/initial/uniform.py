@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ive
 
 from cdd_fem.initial.state import Field, Source
 
@@ -25,6 +24,8 @@ def uniform_loops(site: Site) -> Source:
 
 def straight_lines(site: Site) -> Source:
     """Two opposite peaks in phi, each a von Mises distribution or a delta."""
+    from scipy.special import ive
+
     options = site.case.initial
 
     def shape(n: np.ndarray) -> np.ndarray:

@@ -95,22 +95,6 @@ def swept_slip(lines: Lines, kernel: Kernel, burgers: float, *, comm: MPI.Comm |
     return lattice.blur(burgers * np.fft.ifftn(slip).real)
 
 
-def orientation_density(harmonics: np.ndarray, phi: ArrayLike, width: float = 0.0) -> np.ndarray:
-    """rho(phi) from c_n, or q(phi) from k_n, smoothed over the angle `width`: (..., len(phi))."""
-    n = np.arange(harmonics.shape[-1])
-    factors = np.where(n == 0, 1, 2) * np.exp(-((n * width) ** 2) / 2) / (2 * np.pi)
-    return ((harmonics * factors) @ np.exp(-1j * np.outer(n, np.asarray(phi)))).real
-
-
-def alignment_tensor(harmonics: np.ndarray, order: int) -> np.ndarray:
-    """∮rho l ⊗ ... ⊗ l in the axes of the slip plane, (..., 2, ..., 2), from c_0 ... c_order."""
-    phi = 2 * np.pi * np.arange(2 * order + 1) / (2 * order + 1)  # exact for this product of harmonics
-    tensor = orientation_density(harmonics[..., np.arange(order + 1)], phi) * 2 * np.pi / len(phi)
-    for _ in range(order):
-        tensor = tensor[..., None, :] * np.array([np.cos(phi), np.sin(phi)])
-    return tensor.sum(-1)
-
-
 def _quadrature(lines: Lines, lattice: Lattice, widths: np.ndarray, order: int) -> Iterator[Lines]:
     """Batches of points along the lines, close enough for those widths and the highest harmonic."""
     turning = np.abs(lines.turning)

@@ -13,10 +13,10 @@ from cdd_fem.results import vtk
 from cdd_fem.results.files import replace_text, replacing
 from cdd_fem.results.formats import FORMAT_VERSION, RESULT
 from cdd_fem.results.netcdf import LONG_NAMES
+from cdd_fem.systems import units_of
 
 REPORT = "report.json"
 
-_UNITS = {"q_total": "m-3", "nye": "m-1"}
 _LONG_NAMES = LONG_NAMES | {
     "gnd_total": "sum of the slip systems' GND densities",
     "rho_unassigned": "density of the lines that fit no slip system",
@@ -86,7 +86,7 @@ def _write_netcdf(
     for name, values in fields.items():
         base = name.removesuffix("_system")
         extra = ("system",) if base != name else ("i", "j")[: values.ndim - 3]
-        attributes = {"units": _UNITS.get(base, "m-2"), "long_name": _LONG_NAMES[base]}
+        attributes = {"units": units_of(base), "long_name": _LONG_NAMES[base]}
         variables[name] = (("time", *space, *extra), values[None], attributes)
 
     coordinates: dict[str, Any] = {"time": ("time", [0.0], {"units": "s"})}

@@ -11,7 +11,8 @@ import numpy as np
 from mpi4py import MPI
 
 from cdd_fem.errors import InputError, RunError, together
-from cdd_fem.lines.d2c import line_harmonics, orientation_density, swept_slip
+from cdd_fem.harmonics import orientation_density
+from cdd_fem.lines.d2c import line_harmonics, swept_slip
 from cdd_fem.lines.glide import Glide
 from cdd_fem.lines.kernel import Kernel
 from cdd_fem.lines.markers import Loops, markers_on_circle

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdd_fem.errors import InputError
+from cdd_fem.harmonics import alignment_tensor
 from cdd_fem.maxent import newton
 from cdd_fem.maxent.realisable import as_rows, least_eigenvalue, node_count, shrinkage
 
@@ -89,12 +90,7 @@ class MaxEnt:
     def alignment_tensor(self, order: int) -> np.ndarray:
         """The mean of l x ... x l with l = (cos, sin), of shape (*points, 2, ..., 2)."""
         harmonics = self.harmonics(order)
-        # Weights on these few angles that have the same harmonics give the same tensor.
-        phi = np.linspace(0, 2 * np.pi, 2 * order + 1, endpoint=False)
-        weights = (1 + 2 * harmonics.view(float) @ newton.waves(order, phi).T) / len(phi)
-        sines = np.arange(order + 1)
-        distinct = weights @ (np.cos(phi)[:, None] ** (order - sines) * np.sin(phi)[:, None] ** sines)
-        return distinct[..., np.indices((2,) * order).sum(axis=0)]
+        return alignment_tensor(np.insert(harmonics, 0, 1, axis=-1), order)
 
     def _rows(self) -> np.ndarray:
         return np.ascontiguousarray(self.exponent.reshape(-1, self.order))

@@ -1,8 +1,7 @@
 """Boxes and Gmsh meshes as DOLFINx meshes with a nodal DG space."""
 
-from cdd_fem.mesh.box import Box
 from cdd_fem.mesh.build import box_grid, gmsh_grid, make_grid
 from cdd_fem.mesh.grid import Grid
 from cdd_fem.mesh.phase import PhaseGrid, phase_grid
 
-__all__ = ["Box", "Grid", "PhaseGrid", "box_grid", "gmsh_grid", "make_grid", "phase_grid"]
+__all__ = ["Grid", "PhaseGrid", "box_grid", "gmsh_grid", "make_grid", "phase_grid"]
