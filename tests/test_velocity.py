@@ -117,6 +117,16 @@ def test_walls_bring_lines_to_rest():
         np.testing.assert_allclose(gradient[..., 0] / 1e6, t * (1 - rest**2 + (3 + x) * 5 * rest), atol=0.2)
 
 
+def test_the_layer_at_a_wall_ignores_the_cells_along_it():
+    walls = {"boundary": {"x": "impenetrable"}}
+    means = []
+    for cells in ([60], [60, 3]):
+        grid, velocity = on_grid(case("cdd2", cells, "100", **walls))
+        means.append(grid.mean(velocity.at(0.0)[0]))
+    # Each layer, two cells wide, loses a third of its flow.
+    assert means == pytest.approx([100 * (1 - 4 / 60 / 3)] * 2, rel=3e-3)
+
+
 def test_groups_blend_their_formulas_in_time():
     grid, velocity = on_grid(
         precipitates(groups={"precipitates": 10, "default": "10 + t"}, smoothing="20 nm")

@@ -58,6 +58,14 @@ class Grid:
         self.cell_size: float = (self.volume * pieces / total) ** (1 / self.dim)
 
     @property
+    def cell_size_at_walls(self) -> float:
+        """On a box, only the axes that end in a wall count: cells may be far longer along the others."""
+        if self.box is None or not self.has_walls:
+            return self.cell_size
+        axes = zip(self.box.size, self.box.cells, self.box.sides, strict=True)
+        return max(length / count for length, count, sides in axes if "impenetrable" in sides)
+
+    @property
     def reference_nodes(self) -> np.ndarray:
         """The nodes in the reference cell, (nodes, dim)."""
         return self.element.basix_element.points

@@ -25,7 +25,7 @@ class NodalVelocity:
         from cdd_fem.mesh.smoothing import wall_taper
 
         self._comm = grid.comm
-        self.wall_width: float = case.domain.wall_width or 2 * grid.cell_size
+        self.wall_width: float = case.domain.wall_width or 2 * grid.cell_size_at_walls
         self._wall = wall_taper(grid, self.wall_width) if grid.has_walls else None
         self.taper = None if self._wall is None else self._wall[0]
         outline = None
