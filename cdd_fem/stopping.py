@@ -1,5 +1,6 @@
 """Stop all ranks: in good order on a signal, and at once on an error that nobody expected."""
 
+import os
 import signal
 import sys
 import threading
@@ -17,6 +18,13 @@ IMPATIENCE = 1.0  # seconds; a launcher may pass on a signal that the rank has j
 
 class Interrupted(CddError):
     """A signal stopped the run, after a checkpoint. Not a `RunError`, so that it also ends a sweep."""
+
+
+def keep_signals_from_petsc() -> None:
+    """Call before DOLFINx is imported. PETSc would report a SIGTERM during set-up as a crash."""
+    options = os.environ.get("PETSC_OPTIONS", "")
+    if "-no_signal_handler" not in options:
+        os.environ["PETSC_OPTIONS"] = f"{options} -no_signal_handler".strip()
 
 
 class Signals:

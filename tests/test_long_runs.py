@@ -111,6 +111,16 @@ def test_a_signal_to_the_launcher_or_to_one_rank_stops_all_with_a_checkpoint(unb
     assert_agree(folder, reference)
 
 
+def test_sigterm_before_the_time_loop_is_not_reported_as_a_crash():
+    script = (
+        "import os, signal; from cdd_fem.cli import main\n"
+        "os.environ.pop('PETSC_OPTIONS', None)\n"
+        "main(['run', '--help']); import dolfinx.fem.petsc\n"
+        "signal.raise_signal(signal.SIGTERM)"
+    )
+    assert "PETSC" not in python("-c", script, status=-signal.SIGTERM).stderr
+
+
 def test_an_unexpected_error_on_one_rank_ends_all(tmp_path):
     script = (
         "import sys; from toy_model import toy_case; from cdd_fem.simulation import run\n"

@@ -10,7 +10,7 @@ from io import StringIO
 from mpi4py import MPI
 
 from cdd_fem.errors import CddError
-from cdd_fem.stopping import abort_on_surprise
+from cdd_fem.stopping import abort_on_surprise, keep_signals_from_petsc
 
 __all__ = ["main"]
 
@@ -27,6 +27,7 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a sub-command and return the exit status: 0, 2 for bad input, or 1 for a run that failed."""
+    keep_signals_from_petsc()
     comm = MPI.COMM_WORLD
     words = sys.argv[1:] if argv is None else list(argv)
     try:
