@@ -1,19 +1,17 @@
 """Cases that several tests share, and ways to run a solver without writing files."""
 
+import tomllib
 from pathlib import Path
 
 import numpy as np
+from launch import ROOT
 from mpi4py import MPI
 
 from cdd_fem.case import load_case
 
 DENSITY, RADIUS, BURGERS = 5.3e12, 0.4e-6, 0.256e-9
 PSB_TIMES = (11.6e-9, 24.8e-9)
-_WALL = " + ".join(
-    f"sigmoid((x - {n} * 1.4e-6 + 0.25e-6) / 25e-9) * sigmoid((0.25e-6 - x + {n} * 1.4e-6) / 25e-9)"
-    for n in (-1, 0, 1)
-)
-PSB_VELOCITY = {"stress": "60e6", "obstacles": f"6.2e14 * ({_WALL})"}
+PSB_VELOCITY = tomllib.loads((ROOT / "examples/psb.toml").read_text(encoding="utf-8"))["velocity"]
 
 
 def case(model, cells, velocity="100", size=2e-6, *, options=(), domain=(), **sections):

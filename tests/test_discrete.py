@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from cases import BURGERS, DENSITY, PSB_VELOCITY, RADIUS
 from launch import ROOT, python
 from mpi4py import MPI
 
@@ -14,13 +15,10 @@ from cdd_fem.lines import smooth_profile
 from cdd_fem.simulation import run
 
 DATA = ROOT / "tests" / "data"
-BURGERS, DENSITY, RADIUS = 0.256e-9, 5.3e12, 0.4e-6
 UNIFORM = {"density": DENSITY, "radius": RADIUS}
 ONE_LOOP = {"kind": "loop", "radius": RADIUS}
 INCLINED = {"normal": [1, 1, 1], "direction": [1, -1, 0]}
 WAVE = "100 * (1 + 0.8 * sin(2 * pi * {} / 2e-6))"
-WALL = "1 / (1 + exp((-x - 0.25e-6) / 25e-9)) / (1 + exp((x - 0.25e-6) / 25e-9))"
-PSB = {"stress": "60e6", "obstacles": f"6.2e14 * {WALL}"}
 
 
 def tables(velocity, initial, size=(2e-6,), cells=None, **more):
@@ -93,7 +91,9 @@ def test_a_load_cycle_unfolds_the_swallowtails_again():
 def test_the_persistent_slip_band_matches_the_exact_solution(tmp_path):
     times = [11.6e-9, 24.8e-9]
     output = {"times": times, "samples": [512]}
-    result = run(load_case(tables(PSB, UNIFORM, [1.4e-6], [200], output=output)), tmp_path, progress=False)
+    result = run(
+        load_case(tables(PSB_VELOCITY, UNIFORM, [1.4e-6], [200], output=output)), tmp_path, progress=False
+    )
     data, history = result.dataset(), result.history()
     settings = json.loads(data.attrs["solver_settings"])
     assert settings["loops"] == 900
