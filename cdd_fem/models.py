@@ -4,14 +4,15 @@ import dataclasses
 import inspect
 import sys
 import types
+from collections.abc import Mapping
 from pathlib import Path
 
 from cdd_fem.errors import InputError
 from cdd_fem.exact.model import Exact
-from cdd_fem.forms import Model
+from cdd_fem.forms import Density, Model
 from cdd_fem.forms.acharya import Acharya
 from cdd_fem.forms.arsenlis import Arsenlis
-from cdd_fem.forms.blame import describe
+from cdd_fem.forms.blame import blaming, describe
 from cdd_fem.forms.cdd1 import CDD1
 from cdd_fem.forms.cdd2 import CDD2
 from cdd_fem.forms.cddn import CDDN
@@ -47,8 +48,21 @@ def load_model_file(path: str | Path) -> dict[str, type]:
         if inspect.isabstract(model):
             missing = ", ".join(sorted(model.__abstractmethods__))
             raise InputError(f"model file {path}: {model.__name__} lacks the method(s) {missing}")
-        declared = "__dataclass_fields__" in vars(model)
-        models[model.name] = model if declared else dataclasses.dataclass(frozen=True)(model)
+        with blaming(model):
+            models[model.name] = _checked(model)
     if not models:
         raise InputError(f"model file {path} defines no subclass of cdd_fem.forms.Model that has a `name`")
     return models
+
+
+def _checked(model: type[Model]) -> type[Model]:
+    if "__dataclass_fields__" not in vars(model):
+        model = dataclasses.dataclass(frozen=True)(model)
+    if any(key.default is dataclasses.MISSING for key in dataclasses.fields(model)):
+        return model  # its fields may depend on a key that only the case gives
+    fields = model().fields()
+    if not (isinstance(fields, Mapping) and all(isinstance(kind, Density) for kind in fields.values())):
+        raise InputError('`fields` must return a dict such as {"rho": Density()}')
+    if "slip" in fields:
+        raise InputError("it declares a field `slip`, which every model carries already")
+    return model

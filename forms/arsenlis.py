@@ -9,7 +9,7 @@ import ufl
 from cdd_fem.forms import hierarchy
 from cdd_fem.forms.closures import norm
 from cdd_fem.forms.declaration import Curvature, Density, Equations, Expr, Model, Moments
-from cdd_fem.forms.plane import TINY, Plane
+from cdd_fem.forms.plane import TINY, Plane, Scales
 
 #: A character that falls below this share of all lines is scarce. Waves are then 1 / _SCARCE times v.
 _SCARCE = 0.05
@@ -47,7 +47,7 @@ class Arsenlis(Model):
             waits = varies and plane.scales.curvature > 0
             padding = 0 if waits else (enough - present) / 2
             f = ufl.as_vector([pair[0] + padding, -pair[1] - padding]) / enough
-            return f, present / enough if waits else 1, abs(v * total) / enough
+            return f, ufl.max_value(present, 0) / enough if waits else 1, abs(v * total) / enough
 
         f_edge, edge_cover, edge_speed = carriers(u.edges, plane.varies[0])
         f_screw, screw_cover, screw_speed = carriers(u.screws, plane.varies[1])
@@ -64,7 +64,18 @@ class Arsenlis(Model):
         )
 
     def initial(self, start: Moments) -> dict[str, np.ndarray]:
-        def by_sign(a: int) -> np.ndarray:
-            return (start.rho2[..., a, a, None] + start.gnd[..., a, None] * [1, -1]) / 2
+        # An oblique line becomes a staircase. Where that needs more length than there is, length is added.
+        needed = abs(start.gnd)
+        spare = np.maximum(start.rho_total - needed.sum(axis=-1), 0)
+        screw = needed[..., 0] + np.clip(start.rho2[..., 0, 0] - needed[..., 0], 0, spare)
+        edge = needed.sum(axis=-1) + spare - screw
+        signs = np.array([1, -1])
+        return {
+            "screws": (screw[..., None] + signs * start.gnd[..., :1]) / 2,
+            "edges": (edge[..., None] + signs * start.gnd[..., 1:]) / 2,
+            "q": start.q_total,
+        }
 
-        return {"screws": by_sign(0), "edges": by_sign(1), "q": start.q_total}
+    def default_diffusion(self, scales: Scales) -> float:
+        """Shocks form where a character gets scarce, and would undershoot."""
+        return min(scales.cell_sizes) / (8 * (scales.degree + 1))

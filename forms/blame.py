@@ -1,25 +1,39 @@
 """Mistakes in a declaration, which may be a user's, as bad input that names its place."""
 
 import sys
+import textwrap
 import traceback
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from cdd_fem.errors import CddError, InputError
 from cdd_fem.forms.declaration import Model
 
+_DERIVATIVES = "(Vectors have two components on any mesh. Take derivatives with plane.grad and plane.div.)"
+_HINTS = {
+    "Couldn't map": "(Use ufl.sqrt and its like, not math or NumPy, and give wave_speed as a function of n.)",
+    "different shapes": _DERIVATIVES,
+    "Nonmatching dimensions": _DERIVATIVES,
+}
+
 
 @contextmanager
-def blaming(model: Model) -> Iterator[None]:
+def blaming(model: Model | type[Model]) -> Iterator[None]:
     try:
-        yield
+        with warnings.catch_warnings():
+            # UFL tries for ever to make a number of a symbol, as in math.sqrt(u.rho), and only warns.
+            warnings.filterwarnings("error", "Couldn't map")
+            yield
     except Exception as error:
-        file = getattr(sys.modules.get(type(model).__module__), "__file__", None)
-        raise InputError(f"model {model.name}{describe(error, file)}") from error
+        file = getattr(sys.modules.get(model.__module__), "__file__", None)
+        hint = next((f" {text}" for start, text in _HINTS.items() if start in str(error)), "")
+        raise InputError(f"model {model.name} in {file}{describe(error, file)}{hint}") from error
 
 
 def describe(error: Exception, file: str | None) -> str:
     """The last line of `file` that the error passed through, if any, and its message."""
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-    place = f" ({file}, line {lines[-1]})" if lines else ""
-    return f"{place}: {error if isinstance(error, CddError) else f'{type(error).__name__}: {error}'}"
+    place = f", line {lines[-1]}" if lines else ""
+    kind = "" if isinstance(error, CddError) else f"{type(error).__name__}: "
+    return f"{place}: {kind}{textwrap.shorten(str(error), 300)}"

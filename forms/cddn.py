@@ -10,8 +10,9 @@ from cdd_fem import maxent
 from cdd_fem.case.settings import setting
 from cdd_fem.forms import hierarchy
 from cdd_fem.forms.closures import norm, tensor_of_harmonic
-from cdd_fem.forms.declaration import Curvature, Density, Equations, Expr, Model, Moments, fourier_sum
+from cdd_fem.forms.declaration import Curvature, Density, Equations, Expr, Model, Moments
 from cdd_fem.forms.plane import EPSILON, TINY, Plane, Scales
+from cdd_fem.harmonics import orientation_density
 
 
 def _wirtinger(c: Expr, sign: int) -> Expr:
@@ -100,4 +101,4 @@ class CDDN(Model):
     def distribution(self, harmonics: np.ndarray, phi: np.ndarray) -> np.ndarray:
         if self.closure == "maxent":
             return super().distribution(harmonics, phi)
-        return fourier_sum(harmonics, phi)
+        return orientation_density(harmonics, phi)

@@ -154,10 +154,3 @@ class Model(ABC):
         from cdd_fem.engine import ContinuumSolver
 
         return ContinuumSolver(case, comm)
-
-
-def fourier_sum(harmonics: np.ndarray, phi: np.ndarray) -> np.ndarray:
-    """The function of phi that has these harmonics (last axis) and no higher ones."""
-    n = np.arange(harmonics.shape[-1])[:, None]
-    weight = np.where(n == 0, 1, 2) / (2 * np.pi)
-    return harmonics.real @ (weight * np.cos(n * phi)) + harmonics.imag @ (weight * np.sin(n * phi))

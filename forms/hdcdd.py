@@ -17,9 +17,9 @@ from cdd_fem.forms.declaration import (
     Model,
     Moments,
     OpenFlux,
-    fourier_sum,
 )
 from cdd_fem.forms.plane import EPSILON, Plane
+from cdd_fem.harmonics import orientation_density
 
 
 def _mobility(plane: Plane) -> tuple[Expr, Expr, Expr]:
@@ -102,4 +102,4 @@ class HdCDD(Model):
         return rate * size**2, rate * angle**2, strength * 0.4 * growth * angle
 
     def initial(self, start: Moments) -> dict[str, np.ndarray]:
-        return {"rho": fourier_sum(start.c, start.phi), "q": fourier_sum(start.k, start.phi)}
+        return {"rho": orientation_density(start.c, start.phi), "q": orientation_density(start.k, start.phi)}

@@ -73,10 +73,14 @@ class Plane:
         self.burgers = self.constant(case.material.burgers, length=1)
         #: The largest |v| and |grad v| in the domain at the present time.
         self.peak_speed, self.peak_slope = self.constant(0), self.constant(0)
-        #: The line direction (cos phi, sin phi), for a model that resolves it.
-        self.l = ufl.as_vector([symbol(), symbol()])
-        #: One at an impenetrable boundary, zero away from it.
-        self.near_wall = symbol()
+        self._l = ufl.as_vector([symbol(), symbol()])
+
+    @property
+    def l(self) -> Expr:
+        """The line direction (cos phi, sin phi)."""
+        if self._phase is None:
+            raise InputError("plane.l needs a model that resolves the line direction")
+        return self._l
 
     def constant(self, value: float, *, length: int = 0, time: int = 0) -> Expr:
         """A number in m^length s^time. It reaches the kernels as data, so a new value compiles nothing."""

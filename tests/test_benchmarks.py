@@ -2,14 +2,10 @@
 
 import dataclasses
 import json
-import sys
 from importlib.util import find_spec
 
 import numpy as np
 import pytest
-from launch import ROOT
-
-sys.path.insert(0, str(ROOT))  # the suite is not installed with the package
 
 from benchmarks import assembly, bandwidth, report, sparse, transport
 from benchmarks.cases import Problem

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import inspect
+import tokenize
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -110,6 +111,6 @@ def _function_name(function: Any) -> str:
 def _function_hash(function: Any) -> str:
     try:
         source = inspect.getsource(function)
-    except (OSError, TypeError):
+    except (OSError, TypeError, tokenize.TokenError):
         return _function_name(function)
     return f"{_function_name(function)} sha256:{hashlib.sha256(source.encode()).hexdigest()[:16]}"

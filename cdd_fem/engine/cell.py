@@ -6,7 +6,7 @@ from itertools import permutations
 import basix
 import numpy as np
 
-from cdd_fem.mesh import Grid
+from cdd_fem.mesh import Grid, cells
 
 
 def _cleaned(matrix: np.ndarray) -> np.ndarray:
@@ -14,15 +14,11 @@ def _cleaned(matrix: np.ndarray) -> np.ndarray:
     return np.where(abs(matrix) > 1e-11 * abs(matrix).max(), matrix, 0.0)
 
 
-def _linear_element(cell: basix.CellType) -> basix.finite_element.FiniteElement:
-    return basix.create_element(basix.ElementFamily.P, cell, 1)
-
-
 class ReferenceCell:
     """Matrices that act on the nodal values of one cell. Those that test a term include the inverse mass."""
 
     def __init__(self, grid: Grid) -> None:
-        self._element = element = grid.element.basix_element
+        element = grid.element.basix_element
         self.kind = kind = element.cell_type
         self.dim, self.degree, self.nodes = grid.dim, grid.degree, element.dim
         self.face_vertices = np.array(basix.topology(kind)[self.dim - 1])
@@ -52,7 +48,7 @@ class ReferenceCell:
             return np.ones((1, 1)), np.ones(1)
         face = basix.cell.subentity_types(self.kind)[self.dim - 1][0]
         points, weights = basix.make_quadrature(face, 2 * self.degree)
-        return _linear_element(face).tabulate(0, points)[0, ..., 0], weights
+        return basix.create_element(basix.ElementFamily.P, face, 1).tabulate(0, points)[0, ..., 0], weights
 
     @cached_property
     def turns(self) -> dict[tuple[int, ...], np.ndarray]:
@@ -69,12 +65,11 @@ class ReferenceCell:
         own_half = np.einsum("f,fnq,fqm->nm", self.normals[:, r] / 2, self.lift, self.trace)
         return _cleaned(own_half - self.stiffness[r])
 
-    def jacobians(self, grid: Grid) -> np.ndarray:
-        """dx_j / dxi_r of the owned cells, as (cells, 1, j, r), or by node where the map is not affine."""
-        points = self._element.points[:1] if grid.affine else self._element.points
-        slopes = _linear_element(self.kind).tabulate(1, points)[1:, ..., 0]
-        vertices = grid.vertices[: grid.cell_count]
-        return np.einsum("cvj,rnv->cnjr", vertices - vertices[:, :1], slopes)
+
+def jacobians_of(grid: Grid) -> np.ndarray:
+    """dx_j / dxi_r of the owned cells, as (cells, 1, j, r), or by node where the map is not affine."""
+    where = grid.reference_nodes[:1] if grid.affine else grid.reference_nodes
+    return cells.jacobians(grid.cell, grid.vertices[: grid.cell_count], where)
 
 
 def metric(jacobians: np.ndarray, axes: np.ndarray) -> np.ndarray:

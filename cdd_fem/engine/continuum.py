@@ -27,6 +27,12 @@ _FEWEST_STEPS, _MOST_STEPS = 5, 500
 _TRIAL_STEPS, _TRIALS = 10, 6
 #: Where the velocity changes in time, a leg is probed at these shares of its length.
 _PROBES = (0.23, 0.52, 0.79, 1.0)
+_STEPS_PER_SWING = 20  # for a change as large as its peak
+
+
+def _rounded(rate: float) -> float:
+    """So that round-off cannot change the number of steps with the ranks."""
+    return float(f"{rate:.5e}")
 
 
 class ContinuumSolver:
@@ -44,8 +50,7 @@ class ContinuumSolver:
         if phase:
             sizes = (*scales.cell_sizes, 2 * np.pi / case.domain.angles)
             scales = dataclasses.replace(scales, cell_sizes=sizes)
-        wall_width = velocities[0].wall_width if grid.has_walls else None
-        self.discretisation = shared = Discretisation(case, grid, phase, scales, wall_width)
+        self.discretisation = shared = Discretisation(case, grid, phase, scales)
         self.populations = [Population(shared, index, each) for index, each in enumerate(velocities)]
         for population in self.populations:
             self._start(population, *starts.pop(0)[:2])
@@ -54,8 +59,8 @@ class ContinuumSolver:
         nodes = comm.allreduce(shared.grid.cell_count) * shared.cell.nodes
         self.unknowns = nodes * len(shared.system.unknowns) * len(self.populations)
         self.settings: dict[str, Any] = {"backend": shared.backend_name, "diffusion": shared.plane.diffusion}
-        if wall_width is not None:
-            self.settings["wall_width"] = wall_width
+        if grid.has_walls:
+            self.settings["wall_width"] = velocities[0].wall_width
 
         system = shared.system
         changing = {*system.state, *(symbol for each in system.callbacks for symbol in each.outputs)}
@@ -81,11 +86,11 @@ class ContinuumSolver:
         population.set_state(state)
 
     def _rate(self, time: float) -> float:
-        """Steps per second. Rounded, so that round-off cannot change their number with the ranks."""
+        """Steps per second."""
         local = np.nan_to_num(
             [each.inverse_step(time) for each in self.populations], nan=np.inf, posinf=np.inf
         )
-        return float(f"{self._comm.allreduce(local.max(), MPI.MAX) / self._case.solver.cfl:.5e}")
+        return _rounded(self._comm.allreduce(local.max(), MPI.MAX) / self._case.solver.cfl)
 
     def advance(self, until: float) -> None:
         if until <= self.time:
@@ -106,10 +111,16 @@ class ContinuumSolver:
     def _rate_ahead(self, rate: float, until: float, steps: int) -> float:
         """A rate that holds over so many steps of a changing velocity."""
         reach = min(until - self.time, steps / rate if rate else np.inf)
-        rates = [rate, *(self._rate(self.time + share * reach) for share in _PROBES)]
-        # Stability alone would let a slow velocity swing back and forth within one step.
-        swing = np.abs(np.diff(rates)).sum() / (max(rates) or 1)
-        return max(*rates, 10 * swing / reach) if swing else max(rates)
+        before = [each.velocity(self.time) for each in self.populations]
+        changes, peak = np.zeros(len(_PROBES)), max(abs(v).max() for v in before)
+        for probe, share in enumerate(_PROBES):
+            rate = max(rate, self._rate(self.time + share * reach))
+            after = [each.velocity(self.time + share * reach) for each in self.populations]
+            changes[probe] = max(abs(a - b).max() for a, b in zip(after, before, strict=True))
+            before, peak = after, max(peak, *(abs(v).max() for v in after))
+        # Stability alone would let the velocity swing back and forth within a few steps.
+        largest = np.max(self._comm.allgather([*changes, peak]), axis=0)
+        return max(rate, _rounded(_STEPS_PER_SWING * largest[:-1].sum() / (largest[-1] or 1) / reach))
 
     def _take_steps(self, until: float, rate: float, most: int) -> float:
         """Up to `most` of the equal steps that lead to `until`. Returns their size."""

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from cdd_fem.case import Case
 from cdd_fem.engine.backend import Backend
-from cdd_fem.engine.cell import ReferenceCell, metric
+from cdd_fem.engine.cell import ReferenceCell, jacobians_of, metric
 from cdd_fem.engine.reference import ReferenceBackend
 from cdd_fem.engine.stability import StepLimit
 from cdd_fem.engine.system import build_system
@@ -16,33 +16,28 @@ from cdd_fem.engine.tuned import Kernels, TunedBackend
 from cdd_fem.forms.blame import blaming
 from cdd_fem.forms.declaration import Expr
 from cdd_fem.forms.plane import Plane, Scales
+from cdd_fem.forms.scalars import symbol
 from cdd_fem.mesh import Grid, PhaseGrid
-
-#: Lines that run into a wall would pile up without limit. This share of the wall's width, as a diffusion
-#: length, spreads the pile-up over about a third of that width.
-_WALL_DIFFUSION = 1 / 8
 
 
 class Discretisation:
     """`space` is the grid of the outputs. `grid` is that of the state, which may add an axis in phi."""
 
-    def __init__(
-        self, case: Case, space: Grid, phase: PhaseGrid | None, scales: Scales, wall_width: float | None
-    ) -> None:
+    def __init__(self, case: Case, space: Grid, phase: PhaseGrid | None, scales: Scales) -> None:
         self.space, self.phase, self.scales = space, phase, scales
         self.grid = phase.grid if phase else space
         self.cell = ReferenceCell(self.grid)
         self.axes = [self._axes(system.plane) for system in case.systems]
         self.plane = Plane(case, scales, np.any(self.axes, axis=(0, 1)).tolist(), phase)
 
+        #: One at an impenetrable boundary, zero away from it.
+        self.near_wall = symbol()
         upwind = case.solver.flux == "upwind"
         with blaming(case.model):
-            self.system = build_system(
-                case.model, self.plane, self._diffusivity(wall_width), upwind, space.has_open
-            )
+            self.system = build_system(case.model, self.plane, self._diffusivity(), upwind, space.has_open)
         self.step_limit = StepLimit(self.system, self.cell)
 
-        jacobians = self.cell.jacobians(self.grid)
+        jacobians = jacobians_of(self.grid)
         self.metrics = [metric(jacobians, axes) for axes in self.axes]
         self._volumes = abs(np.linalg.det(jacobians[:, 0]))
         self.backend_name = case.solver.backend if self.grid.affine else "reference"
@@ -55,11 +50,13 @@ class Discretisation:
             axes[-1, -1] = 1
         return axes
 
-    def _diffusivity(self, wall_width: float | None) -> Expr:
+    def _diffusivity(self) -> Expr:
         plane = self.plane
         length = plane.constant(plane.diffusion, length=1) if plane.diffusion else ufl.zero()
-        if wall_width is not None:
-            length += plane.constant(_WALL_DIFFUSION * wall_width, length=1) * plane.near_wall
+        if self.space.has_walls:
+            # Lines that run into a wall would pile up without limit. This spreads them over a few nodes.
+            spacing = self.space.cell_size_at_walls / (self.space.degree + 1)
+            length += plane.constant(0.75 * spacing, length=1) * self.near_wall
         return length * plane.peak_speed
 
     @cached_property

@@ -5,7 +5,6 @@ from itertools import islice
 
 import numpy as np
 from mpi4py import MPI
-from scipy.interpolate import BarycentricInterpolator
 from ufl import classes
 from ufl.corealg.traversal import unique_pre_traversal
 
@@ -116,7 +115,8 @@ class Observer:
         assert self._shared.phase
         per_cell, width = self._shared.grid.degree + 1, self._shared.scales.cell_sizes[-1]
         cell, within = np.divmod(phi % (2 * np.pi), width)
-        basis = BarycentricInterpolator(self._shared.phase.phi[:per_cell], np.eye(per_cell), rng=0)(within)
+        gauss = np.vander(self._shared.phase.phi[:per_cell] / width)
+        basis = np.vander(within / width, per_cell) @ np.linalg.inv(gauss)
         nodes = per_cell * cell.astype(int)[:, None] + np.arange(per_cell)
         return (values.take(nodes, axis=1, mode="wrap") * basis).sum(axis=-1)
 

@@ -32,12 +32,15 @@ class Population:
             for symbol, function in zip(shared.plane.l, (np.cos, np.sin), strict=True):
                 self._give(symbol, shared.phase.spread(function(shared.phase.phi)))
         if velocity.taper is not None:
-            self._give(shared.plane.near_wall, shared.from_space(1 - velocity.taper))
+            self._give(shared.near_wall, shared.from_space(1 - velocity.taper))
         self._drive(0.0)
 
     @property
     def is_steady(self) -> bool:
         return self._velocity.steady
+
+    def velocity(self, time: float) -> np.ndarray:
+        return self._velocity.at(time)[0]
 
     def get_state(self) -> np.ndarray:
         state = self.backend.get_state()
@@ -51,12 +54,15 @@ class Population:
         """The state with a model's initial fields, which are given over space (and phi)."""
         shared = self._shared
         state = np.empty((len(self.units), shared.grid.cell_count, shared.cell.nodes))
+        declared = list(dict.fromkeys(unknown.field for unknown in self._system.unknowns[:-1]))
+        if fields.keys() != set(declared):
+            raise InputError(f"`initial` gives {list(fields)}, but the fields are {declared}")
         for row, unknown in zip(state[:-1], self._system.unknowns, strict=False):
-            if unknown.field not in fields:
-                raise InputError(f"`initial` gives no value for the field {unknown.field!r}")
             component: tuple[Any, ...] = (..., *unknown.index)
             values = np.asarray(fields[unknown.field])[component]
             row[:] = shared.phase.spread(values) if shared.phase else values
+            if not np.isfinite(row).all():
+                raise InputError(f"`initial` gives {unknown.field!r} values that are not finite")
         state[-1] = shared.from_space(slip) / (2 * np.pi if shared.phase else 1)
         return state
 

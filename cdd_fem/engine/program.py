@@ -1,11 +1,11 @@
 """Scalar UFL expressions as a list of operations, which NumPy can run and the kernel writer can print."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 from ufl import classes
 
 from cdd_fem.errors import InputError
@@ -55,7 +55,7 @@ OPERATIONS = {
     classes.Acos: _libm("acos", np.arccos),
     classes.Asin: _libm("asin", np.arcsin),
     classes.Atan: _libm("atan", np.arctan),
-    classes.Erf: _libm("erf", special.erf),
+    classes.Erf: _libm("erf", np.vectorize(math.erf)),
 }
 
 

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from functools import cache
-from types import SimpleNamespace
 
 import numpy as np
 import ufl
@@ -67,6 +66,14 @@ class System:
         return [unknown.symbol for unknown in self.unknowns]
 
 
+class _Fields:
+    def __init__(self, fields: dict[str, Expr]) -> None:
+        vars(self).update(fields)
+
+    def __getattr__(self, name: str) -> Expr:
+        raise InputError(f"it has no field {name!r}, only {', '.join(vars(self))}")
+
+
 def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool, has_open: bool) -> System:
     """Take the model's declaration apart. `diffusivity` is that of the stabilising term, or zero."""
     kinds = model.fields()
@@ -75,7 +82,7 @@ def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool, ha
         for name, kind in kinds.items()
         for index in kind.components()
     ]
-    u = SimpleNamespace(**{name: _field(name, kind, unknowns) for name, kind in kinds.items()})
+    u = _Fields({name: _field(name, kind, unknowns) for name, kind in kinds.items()})
     equations = model.equations(u, plane)
     _check(kinds, equations)
 
@@ -113,6 +120,8 @@ def build_system(model: Model, plane: Plane, diffusivity: Expr, upwind: bool, ha
         harmonics=[part for pair in equations.harmonics for part in components(pair)],
         callbacks=plane.callbacks,
     )
+    if symbols_in([system.speed]) and not symbols_in([system.speed]).intersection(normal):
+        raise InputError("`wave_speed` must grow with the length of n, as abs(v) * sqrt(dot(n, n)) does")
     return _with_inputs(system, plane)
 
 
@@ -218,16 +227,18 @@ def _field(name: str, kind: Density, unknowns: list[Unknown]) -> Expr:
 
 
 def _check(kinds: Mapping[str, Density], equations: Equations) -> None:
-    if "slip" in kinds:
-        raise InputError("it declares a field `slip`, which every model carries already")
+    if isinstance(equations.wave_speed, ufl.classes.Expr | int | float):
+        raise InputError("`wave_speed` must be a function of n")
     for term, values in [("flux", equations.flux), ("source", equations.source)]:
         for name, value in values.items():
             if name not in kinds:
                 raise InputError(f"it has a {term} for {name!r}, but its fields are {', '.join(kinds)}")
+            if isinstance(value, list | tuple):
+                raise InputError(f"the {term} of {name!r} is a list; wrap it in ufl.as_vector")
             shape = kinds[name].shape
             shapes = [(*shape, 2), (*shape, 3)] if term == "flux" else [shape]
             if ufl.shape(value) not in shapes:
                 raise InputError(f"the {term} of {name!r} has the shape {ufl.shape(value)}, not {shapes[0]}")
     allowed = OUTPUT_POWERS.keys() - {"slip"}
     if "rho_total" not in equations.outputs or equations.outputs.keys() - allowed:
-        raise InputError(f"its outputs must hold rho_total, and only {', '.join(sorted(allowed))}")
+        raise InputError(f"its outputs must be among {', '.join(sorted(allowed))}, and the total is required")

@@ -36,13 +36,16 @@ def take_apart(
         symbols: dict[tuple[int, int], Expr] = {}
 
         def derivative(scalar: Expr, r: int) -> Expr:
-            return sum(
-                factor * symbols.setdefault((scalars.setdefault(term, len(scalars)), r), symbol())
-                for term, factor in split(scalar).items()
-            )
+            total = ufl.zero()
+            for term, factor in split(scalar).items():
+                key = scalars.setdefault(term, len(scalars)), r
+                if key not in symbols:
+                    symbols[key] = symbol()
+                total += factor * symbols[key]
+            return total
 
         def divergence(row: tuple[Expr, ...]) -> Expr:
-            pairs = ((r, *pair) for r, metric in enumerate(K) for pair in zip(metric, row, strict=True))
+            pairs = ((r, k, f) for r, metric in enumerate(K) for k, f in zip(metric, row, strict=True))
             return ufl.as_ufl(
                 sum(k * derivative(f, r) for r, k, f in pairs if not (is_zero(k) or is_zero(f)))
             )
