@@ -77,5 +77,6 @@ class Arsenlis(Model):
         }
 
     def default_diffusion(self, scales: Scales) -> float:
-        """Shocks form where a character gets scarce, and would undershoot."""
-        return min(scales.cell_sizes) / (8 * (scales.degree + 1))
+        """Shocks form where a character gets scarce, and would undershoot. Oblique ones need more."""
+        spacing = min(scales.cell_sizes) / (scales.degree + 1)
+        return spacing / (8 if len(scales.cell_sizes) == 1 else 2)

@@ -50,6 +50,11 @@ INLINE unsigned flush_subnormals(void) { return 0; }
 INLINE void restore_subnormals(unsigned mode) { (void)mode; }
 #endif
 
+/* The hardware does not foresee so many short streams. An address past the end does no harm. */
+INLINE void prefetch(const vec *first, ptrdiff_t count) {
+  for (ptrdiff_t i = 0; i < count; i += 8 / LANES) __builtin_prefetch(first + i, 0, 1);
+}
+
 /* One batch of cells, as the generated functions see it. Fields are [field][node]. */
 typedef struct {
   vec *u;

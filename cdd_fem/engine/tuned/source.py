@@ -16,6 +16,12 @@ from cdd_fem.forms.scalars import is_zero, replace, symbol, symbols_in
 
 _INLINE_UP_TO = 27  # nodes; beyond that, inlining costs compile time and gains nothing
 
+#: Part n of the next batch's fields, spread over the arithmetic of this one.
+_PREFETCH_NODES = """INLINE void prefetch_nodes(Batch b, ptrdiff_t n) {
+  prefetch(b.u + (NODES + n) * FIELDS, FIELDS);
+  FOR(i, DATA) prefetch(b.data[i] + NODES + n, 1);
+}"""
+
 
 class KernelSource:
     """`pattern` marks the entries of the metric that are not zero in every cell.
@@ -54,6 +60,7 @@ class KernelSource:
         parts = [
             [f"#define LANES {self._lanes}", files(__package__).joinpath("simd.h").read_text()],
             self._sizes(),
+            [_PREFETCH_NODES],
             self._cell_operators(),
             self._derivative_functions("auxiliary", self._auxiliary),
             self._derivative_functions("observed", self._observed),
@@ -130,11 +137,10 @@ class KernelSource:
         ]
         return lines + self._linear("add_face_terms", f"{x}, vec factor", lifts, "+= factor * ({})")
 
-    def _at_nodes(self, targets: dict[str, Expr], more: dict[Expr, str]) -> list[str]:
+    def _at_nodes(self, targets: dict[str, Expr], more: dict[Expr, str], *first: str) -> list[str]:
         places = {each: f"({array})[n]" for each, array in (self._arrays | more).items()} | self._uniform
-        return block(
-            "FOR(n, NODES)", assignments({f"({array})[n]": e for array, e in targets.items()}, places)
-        )
+        body = assignments({f"({array})[n]": e for array, e in targets.items()}, places)
+        return block("FOR(n, NODES)", [*first, *body])
 
     def _derivative_functions(self, name: str, d: Derivatives) -> list[str]:
         """`name`_traces stores what the neighbours need, and `name`_derivatives uses what they stored."""
@@ -177,9 +183,9 @@ class KernelSource:
     def _derivative_arrays(self, d: Derivatives) -> dict[Expr, str]:
         return {each: f"derivatives + {i * self._cell.nodes}" for i, each in enumerate(d.symbols.values())}
 
-    def _with_derivatives(self, d: Derivatives, targets: dict[str, Expr]) -> list[str]:
+    def _with_derivatives(self, d: Derivatives, targets: dict[str, Expr], *first: str) -> list[str]:
         scalars = replace(targets.values(), d.fields)
-        return self._at_nodes(dict(zip(targets, scalars, strict=True)), self._derivative_arrays(d))
+        return self._at_nodes(dict(zip(targets, scalars, strict=True)), self._derivative_arrays(d), *first)
 
     def _observed_fields(self) -> list[str]:
         targets = {f"out + {i * self._cell.nodes}": each for i, each in enumerate(self._system.observed)}
@@ -198,7 +204,7 @@ class KernelSource:
                 targets[f"source + {field * cell.nodes}"] = source
         outputs = "vec *restrict flux, vec *restrict source"
         head = f"static void flux_and_source(Batch b, const vec *derivatives, {outputs})"
-        return block(head, self._with_derivatives(self._auxiliary, targets))
+        return block(head, self._with_derivatives(self._auxiliary, targets, "prefetch_nodes(b, n);"))
 
     def _on_faces(self, targets: dict[str, Expr], store: str = "{} = {};") -> list[str]:
         """Evaluate expressions of traces and the normal at the points of each face, a target's {}."""

@@ -118,6 +118,18 @@ INLINE void update(vec *restrict u, vec *restrict start, const vec *restrict rat
   }
 }
 
+/* One moving field's part of all else that a batch reads and writes in `advance`. */
+INLINE void prefetch_field(const Context *c, ptrdiff_t b, ptrdiff_t m) {
+  enum { PART = (AUXILIARY_WIDTH * POINTS + MOVING - 1) / (MOVING ? MOVING : 1) };
+  if (b == c->batches) return;
+  prefetch(c->start + (b * (FIELDS - 1) + MOVING_FIELDS[m]) * NODES, NODES);
+  prefetch(c->flux.values + (b * MOVING + m) * FACES * POINTS, FACES * POINTS);
+  FOR(face, FACES) {
+    ptrdiff_t block = c->auxiliary.block[b * FACES + face];
+    if (block >= 0) prefetch(c->auxiliary.values + block * AUXILIARY_WIDTH * POINTS + m * PART, PART);
+  }
+}
+
 static void advance(const Context *c, ptrdiff_t b, int stage, double share, double dt) {
   Scratch *s = (Scratch *)c->scratch;
   const Batch batch = batch_of(c, b);
@@ -142,6 +154,7 @@ static void advance(const Context *c, ptrdiff_t b, int stage, double share, doub
   }
   FOR(m, MOVING) {
     ptrdiff_t at = MOVING_FIELDS[m] * NODES;
+    prefetch_field(c, b + 1, m);
     const vec *flux = s->flux + m * DIM * NODES;
     store_outflow(flux, batch.u + at, speed, batch.geometry[VOLUME],
                   c->flux.values + (b * FACES * MOVING + m) * POINTS);
