@@ -26,6 +26,9 @@ CASES = {
     "cddn on open quadrilaterals": lambda _, **more: case(
         "cddn", [7, 5], wave("x", "y"), options={"order": 2}, boundary={"x": "open"}, **more
     ),
+    "groma on long rows of triangles": lambda _, **more: case(
+        "groma", [6, 101], wave("x", "y"), options={"diffusion": 1e-9}, domain={"cell": "triangle"}, **more
+    ),
     "cdd1 on a periodic mesh": lambda folder, **more: case(
         "cdd1", folder / "square.msh", wave("x", "y"), **more
     ),

@@ -22,7 +22,7 @@ def _members(kind: Any, names: str) -> list[tuple[str, Any]]:
 
 
 class _Traces(ctypes.Structure):
-    _fields_ = _members(ctypes.c_void_p, "values block link send_buffer receive_buffer requests")
+    _fields_ = _members(ctypes.c_void_p, "values block link send_buffer receive_buffer receives sends")
 
 
 class _Context(ctypes.Structure):
@@ -100,7 +100,7 @@ class TunedBackend(Backend):
             "schedule": layout.schedule,
             "sent": layout.sent,
             "open": layout.open,
-            "statuses": np.zeros(2 * len(layout.ranks) * MPI._sizeof(MPI.Status), np.uint8),
+            "statuses": np.zeros(len(layout.ranks) * MPI._sizeof(MPI.Status), np.uint8),
         }
         # Observing never overlaps a stage, so it borrows the memory of the auxiliary traces.
         widths = kernels.widths
@@ -116,7 +116,7 @@ class TunedBackend(Backend):
             schedule_length=len(layout.schedule),
             sent_count=len(layout.sent),
             open_count=len(layout.open),
-            request_count=2 * len(layout.ranks),
+            request_count=len(layout.ranks),
         )
 
     def _address(self, array: np.ndarray) -> int:
@@ -144,7 +144,9 @@ class TunedBackend(Backend):
         self._requests += requests
         handles = np.array([request.handle for request in requests], np.uint64)
         handles = handles.astype(f"u{MPI._sizeof(MPI.Request)}")  # an int in MPICH, a pointer in Open MPI
-        return _Traces(*map(self._address, [values, *links, send, receive, handles]))
+        return _Traces(
+            *map(self._address, [values, *links, send, receive, *handles.reshape(2, len(layout.ranks))])
+        )
 
     def get_state(self) -> np.ndarray:
         return self._layout.unpack(self._u)

@@ -7,6 +7,8 @@ import numpy as np
 from cdd_fem.engine.cell import ReferenceCell
 from cdd_fem.mesh import Grid
 
+_SHORTEST_STRETCH = 12  # cells; its ends meet another lane, which costs a shuffle
+
 
 class Task(IntEnum):
     """As in stage.c."""
@@ -20,19 +22,18 @@ class Task(IntEnum):
 
 
 class Layout:
-    """Each lane walks through its own stretch of the cells, so on a box whole batches are neighbours.
+    """A face's traces are found by a link: lanes * slot + lane.
 
-    A face's traces are found by a link: lanes * slot + lane. The slots of the batches come first, then
-    those for the faces of ghost cells, then one that stays zero: the outside of an open boundary.
+    The slots of the batches come first, then those for the faces of ghost cells, then one that stays zero:
+    the outside of an open boundary.
     """
 
     def __init__(self, grid: Grid, cell: ReferenceCell, lanes: int) -> None:
         count, faces = grid.cell_count, cell.faces
-        self.lanes, self.batches = lanes, -(-count // lanes)
-        order = np.argsort(grid.cell_ids[:count]) if grid.box else np.arange(count)
-        #: The cell in each (batch, lane). Spare lanes repeat the last cell.
-        self.cells = order[np.minimum(np.arange(self.batches * lanes), count - 1)].reshape(lanes, -1).T
-        self._lane, self._batch = np.divmod(np.argsort(order), max(self.batches, 1))
+        #: The cell in each (batch, lane). Spare lanes repeat a cell.
+        self.cells = _arrange(grid, lanes)
+        self.lanes, self.batches = lanes, len(self.cells)
+        self._batch, self._lane = np.divmod(np.unique(self.cells, return_index=True)[1], lanes)
         own = ((self._batch[:, None] * faces + np.arange(faces)) * lanes + self._lane[:, None]).astype(
             np.int32
         )
@@ -78,6 +79,21 @@ class Layout:
     def unpack(self, packed: np.ndarray) -> np.ndarray:
         """(batches, fields, nodes, lanes) as (fields, cells, nodes)."""
         return packed[self._batch, :, :, self._lane].transpose(1, 0, 2)
+
+
+def _arrange(grid: Grid, lanes: int) -> np.ndarray:
+    """On a box each lane takes its own stretch of cells, so that whole batches are neighbours."""
+    count = grid.cell_count
+    if grid.box is None:  # neighbours are gathered anyway, and are best found in the same cache lines
+        return np.minimum(np.arange(-(-count // lanes) * lanes), count - 1).reshape(-1, lanes)
+    order = np.argsort(grid.cell_ids[:count])
+    # Sharing out each slice across x, not the slices, keeps a batch's neighbours near it in memory.
+    per_slice = grid.mesh.topology.index_map(grid.dim).size_global // grid.box.cells[0]
+    slices = len(np.unique(grid.cell_ids[:count] // per_slice))
+    rows = order.reshape(slices if count >= _SHORTEST_STRETCH * lanes * slices else 1, -1)
+    stretch = -(-rows.shape[1] // lanes)
+    padded = np.pad(rows, [(0, 0), (0, stretch * lanes - rows.shape[1])], "edge")
+    return padded.reshape(len(rows), lanes, stretch).transpose(0, 2, 1).reshape(-1, lanes)
 
 
 def _neighbours(grid: Grid, cell: ReferenceCell) -> tuple[np.ndarray, ...]:

@@ -27,6 +27,16 @@ INLINE vec each_pair(double (*function)(double, double), vec x, vec y) {
   return x;
 }
 
+INLINE vec shuffle(vec x, mask lanes) {
+#ifndef __clang__
+  return __builtin_shuffle(x, lanes);
+#else
+  vec y;
+  FOR(lane, LANES) y[lane] = x[lanes[lane]];
+  return y;
+#endif
+}
+
 INLINE vec root(vec x) {
 #if LANES == 8
   return _mm512_sqrt_pd(x);

@@ -12,7 +12,7 @@ typedef struct {
   const int32_t *block; /* [slot]: the neighbours' slot if they are one batch, lane by lane; else -1 */
   const int32_t *link;  /* [slot][lane]: LANES * slot + lane of the neighbour */
   double *send_buffer, *receive_buffer;
-  void *requests;
+  void *receives, *sends;
 } Traces;
 
 typedef struct {
@@ -42,9 +42,25 @@ INLINE double *face_values(const Traces *traces, int width, ptrdiff_t link) {
 }
 
 static void gather(const Context *c, const Traces *traces, int width, ptrdiff_t slot, vec *buffer) {
+  const int32_t *link = traces->link + slot * LANES;
+  const uint8_t *turns = c->turn + slot * LANES;
+  mask lanes;
+  int one_slot = 1;
   FOR(lane, LANES) {
-    const double *from = face_values(traces, width, (uint32_t)traces->link[slot * LANES + lane]);
-    const int *turn = TURNS[c->turn[slot * LANES + lane]];
+    lanes[lane] = link[lane] % LANES;
+    one_slot &= link[lane] / LANES == link[0] / LANES && turns[lane] == turns[0];
+  }
+  if (one_slot) {
+    const vec *from = traces->values + (ptrdiff_t)(link[0] / LANES) * width * POINTS;
+    FOR(q, POINTS) {
+      const vec *point = from + TURNS[turns[0]][q];
+      FOR(f, width) buffer[f * POINTS + q] = shuffle(point[f * POINTS], lanes);
+    }
+    return;
+  }
+  FOR(lane, LANES) {
+    const double *from = face_values(traces, width, link[lane]);
+    const int *turn = TURNS[turns[lane]];
     double *to = (double *)buffer + lane;
     FOR(q, POINTS) {
       const double *point = from + turn[q] * LANES;
@@ -63,18 +79,25 @@ INLINE void find_neighbours(const Context *c, const Traces *traces, int width, p
   }
 }
 
+/* A peer may need this rank's help to receive, so no send may be left pending outside these kernels. */
+static void complete_sends(const Context *c, const Traces *traces) {
+  if (c->request_count) c->wait_all(c->request_count, traces->sends, c->statuses);
+}
+
 static void send_traces(const Context *c, const Traces *traces, int width) {
   if (!c->request_count || !width) return;
+  complete_sends(c, traces); /* only now is the buffer needed again */
   FOR(i, c->sent_count) {
     const double *from = face_values(traces, width, c->sent[i]);
     FOR(j, width * POINTS) traces->send_buffer[i * width * POINTS + j] = from[j * LANES];
   }
-  c->start_all(c->request_count, traces->requests);
+  c->start_all(c->request_count, traces->receives);
+  c->start_all(c->request_count, traces->sends);
 }
 
 static void await_traces(const Context *c, const Traces *traces, int width) {
   if (!c->request_count || !width) return;
-  c->wait_all(c->request_count, traces->requests, c->statuses);
+  c->wait_all(c->request_count, traces->receives, c->statuses);
   FOR(i, c->sent_count) { /* ghost slots follow those of the batches */
     double *to = face_values(traces, width, c->batches * FACES * LANES + i);
     FOR(j, width * POINTS) to[j * LANES] = traces->receive_buffer[i * width * POINTS + j];
@@ -233,6 +256,8 @@ void run_stages(const Context *c, int64_t first, int64_t count, double dt) {
     }
     add_outflow(c, c->stages[3 * stage + 2] * dt);
   }
+  complete_sends(c, &c->auxiliary);
+  complete_sends(c, &c->flux);
   restore_subnormals(mode);
 }
 
@@ -244,6 +269,7 @@ void observe(const Context *c, vec *fields) {
   }
   send_traces(c, &c->observed, OBSERVED_WIDTH);
   await_traces(c, &c->observed, OBSERVED_WIDTH);
+  complete_sends(c, &c->observed);
   FOR(b, c->batches) {
     const vec *neighbour[FACES];
     find_neighbours(c, &c->observed, OBSERVED_WIDTH, b, s->gathered, neighbour);
