@@ -3,7 +3,6 @@
 import sys
 import textwrap
 import traceback
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -12,7 +11,7 @@ from cdd_fem.forms.declaration import Model
 
 _DERIVATIVES = "(Vectors have two components on any mesh. Take derivatives with plane.grad and plane.div.)"
 _HINTS = {
-    "Couldn't map": "(Use ufl.sqrt and its like, not math or NumPy, and give wave_speed as a function of n.)",
+    "non-float": "(Use ufl.sqrt and its like, not those of math or NumPy.)",
     "different shapes": _DERIVATIVES,
     "Nonmatching dimensions": _DERIVATIVES,
 }
@@ -21,10 +20,7 @@ _HINTS = {
 @contextmanager
 def blaming(model: Model | type[Model]) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            # UFL tries for ever to make a number of a symbol, as in math.sqrt(u.rho), and only warns.
-            warnings.filterwarnings("error", "Couldn't map")
-            yield
+        yield
     except Exception as error:
         file = getattr(sys.modules.get(model.__module__), "__file__", None)
         hint = next((f" {text}" for start, text in _HINTS.items() if start in str(error)), "")

@@ -20,9 +20,14 @@ _NOWHERE = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
 _POINTWISE = ufl.FunctionSpace(_NOWHERE, basix.ufl.element("DG", "interval", 1))
 
 
+class _Symbol(ufl.Coefficient):
+    def evaluate(self, *_: Any) -> float:
+        raise TypeError("a field is not a number")  # UFL itself would search for ever, as in math.sqrt(u.rho)
+
+
 def symbol() -> Expr:
     """A scalar that a backend binds to its own storage: a field, or a constant."""
-    return ufl.Coefficient(_POINTWISE)
+    return _Symbol(_POINTWISE)
 
 
 def is_zero(scalar: Expr) -> bool:
