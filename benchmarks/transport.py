@@ -126,7 +126,9 @@ def tables(quick: bool) -> Iterator[Table]:
         for name, each in theirs["costs"].items():
             row = {"contender": f"NGSolve, {cell}: {name}", "unknowns": theirs["unknowns"], "cost": each}
             if each == min(theirs["costs"].values()):
-                row |= {key: theirs[key] for key in ("error", "difference")} | at_least(each / cost, 5)
+                row |= {key: theirs[key] for key in ("error", "difference")}
+                if cell == "quadrilaterals":  # the target is for the same discretisation
+                    row |= at_least(each / cost, 5)
             rows.append(row | {"ratio": each / cost})
         left_out += "".join(
             f" Left out on {cell}: {name} ({why})." for name, why in theirs["left_out"].items()
