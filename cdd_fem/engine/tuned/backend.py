@@ -1,7 +1,9 @@
 """Owns the arrays that the generated kernels work on, and calls them."""
 
 import ctypes
+import math
 import weakref
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -22,7 +24,7 @@ def _members(kind: Any, names: str) -> list[tuple[str, Any]]:
 
 
 class _Traces(ctypes.Structure):
-    _fields_ = _members(ctypes.c_void_p, "values block link send_buffer receive_buffer receives sends")
+    _fields_ = _members(ctypes.c_void_p, "values block link send_buffer receives sends")
 
 
 class _Context(ctypes.Structure):
@@ -38,7 +40,7 @@ class _Context(ctypes.Structure):
 
 
 def _aligned_zeros(*shape: int) -> np.ndarray:
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     raw = np.zeros(size + 8)
     return raw[-raw.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
@@ -134,19 +136,22 @@ class TunedBackend(Backend):
 
     def _traces(self, values: np.ndarray, width: int, links: tuple[np.ndarray, np.ndarray]) -> _Traces:
         layout = self._layout
-        send, receive = np.zeros((2, len(layout.sent), width * values.shape[2]))
-        ends = np.cumsum(layout.sent_counts)
+        # Traces arrive in place, in the slots after those of the batches.
+        shape = len(layout.sent), width, *values.shape[2:]
+        send = _aligned_zeros(*shape)
+        receive = values.reshape(-1)[layout.batches * self._kernels.cell.faces * math.prod(shape[1:]) :]
         requests = [
-            begin(buffer[end - count : end], rank)
-            for begin, buffer in [(self._comm.Recv_init, receive), (self._comm.Send_init, send)]
-            for rank, count, end in zip(layout.ranks, layout.sent_counts, ends, strict=True)
+            begin(buffer[start:end], rank)
+            for begin, buffer in [
+                (self._comm.Recv_init, receive[: send.size].reshape(shape)),
+                (self._comm.Send_init, send),
+            ]
+            for rank, (start, end) in zip(layout.ranks, pairwise(layout.sent_bounds), strict=True)
         ]
         self._requests += requests
         handles = np.array([request.handle for request in requests], np.uint64)
         handles = handles.astype(f"u{MPI._sizeof(MPI.Request)}")  # an int in MPICH, a pointer in Open MPI
-        return _Traces(
-            *map(self._address, [values, *links, send, receive, *handles.reshape(2, len(layout.ranks))])
-        )
+        return _Traces(*map(self._address, [values, *links, send, *handles.reshape(2, len(layout.ranks))]))
 
     def get_state(self) -> np.ndarray:
         return self._layout.unpack(self._u)

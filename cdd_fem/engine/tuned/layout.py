@@ -3,6 +3,7 @@
 from enum import IntEnum
 
 import numpy as np
+from mpi4py import MPI
 
 from cdd_fem.engine.cell import ReferenceCell
 from cdd_fem.mesh import Grid
@@ -43,15 +44,11 @@ class Layout:
         local = (beyond >= 0) & (beyond < count)
         link[local] = own[beyond[local], their_face[local]]
 
-        # Both ranks list their shared facets in the same order, so no indices need to be sent.
         ghost = beyond >= count
-        owners = grid.mesh.topology.index_map(grid.dim).owners[beyond[ghost] - count]
-        names = grid.mesh.topology.index_map(grid.dim - 1).local_to_global(facets[ghost])
-        by_rank = np.lexsort((names, owners))
-        self.sent = own[ghost][by_rank]
-        self.ranks, self.sent_counts = np.unique(owners, return_counts=True)
-        link[ghost] = self.batches * faces * lanes + np.argsort(by_rank)
-        self.slots = self.batches * faces + -(-len(self.sent) // lanes) + 1
+        link[ghost] = self.batches * faces * lanes + self._share(
+            grid, facets[ghost], beyond[ghost], own[ghost]
+        )
+        self.slots = self.batches * faces + len(self.sent) + 1
 
         is_open = np.isin(facets, grid.open_facets)
         self.open = own[is_open]
@@ -61,6 +58,29 @@ class Layout:
         self.flux_links = self._links(np.where(is_open, (self.slots - 1) * lanes + own % lanes, link))
         neighbours = np.where(local, self._batch[np.where(local, beyond, 0)], self._batch[:, None])
         self.schedule = _schedule(self._by_slot(neighbours), self._by_slot(ghost).any(axis=(1, 2)))
+
+    def _share(self, grid: Grid, facets: np.ndarray, ghosts: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """Plan what goes to each neighbouring rank. Returns where each facet's traces arrive, as a link.
+
+        A rank sends its faces in the order in which it stores them, so a whole slot tends to stay whole.
+        """
+        topology, lanes = grid.mesh.topology, self.lanes
+        owners = topology.index_map(grid.dim).owners[ghosts - grid.cell_count]
+        names = topology.index_map(grid.dim - 1).local_to_global(facets)
+        self.ranks = np.unique(owners).tolist()
+        parts = [np.flatnonzero(owners == rank) for rank in self.ranks]
+        parts = [part[own[part].argsort()] for part in parts]
+        requests = [grid.comm.isend(names[part], rank) for rank, part in zip(self.ranks, parts, strict=True)]
+        sent, arrivals = [np.empty(0, np.int32)], np.empty(len(own), np.int32)
+        for rank, part in zip(self.ranks, parts, strict=True):
+            theirs = grid.comm.recv(source=rank)
+            arrivals[part[names[part].argsort()]] = sum(map(len, sent)) + theirs.argsort()
+            sent.append(np.pad(own[part], (0, -len(part) % lanes), "edge"))
+        MPI.Request.waitall(requests)
+        #: The links of the faces that are sent, by slot, and the slots that bound each rank's share.
+        self.sent = np.concatenate(sent).reshape(-1, lanes)
+        self.sent_bounds = np.cumsum([len(each) // lanes for each in sent])
+        return arrivals
 
     def _by_slot(self, by_face: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(by_face[self.cells].transpose(0, 2, 1))

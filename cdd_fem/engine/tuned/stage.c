@@ -11,7 +11,7 @@ typedef struct {
   vec *values;
   const int32_t *block; /* [slot]: the neighbours' slot if they are one batch, lane by lane; else -1 */
   const int32_t *link;  /* [slot][lane]: LANES * slot + lane of the neighbour */
-  double *send_buffer, *receive_buffer;
+  vec *send_buffer;
   void *receives, *sends;
 } Traces;
 
@@ -41,9 +41,8 @@ INLINE double *face_values(const Traces *traces, int width, ptrdiff_t link) {
   return (double *)(traces->values + link / LANES * width * POINTS) + link % LANES;
 }
 
-static void gather(const Context *c, const Traces *traces, int width, ptrdiff_t slot, vec *buffer) {
-  const int32_t *link = traces->link + slot * LANES;
-  const uint8_t *turns = c->turn + slot * LANES;
+/* Collect the faces with these links into one slot. */
+static void gather(const Traces *traces, int width, const int32_t *link, const uint8_t *turns, vec *buffer) {
   mask lanes;
   int one_slot = 1;
   FOR(lane, LANES) {
@@ -75,7 +74,8 @@ INLINE void find_neighbours(const Context *c, const Traces *traces, int width, p
   FOR(face, FACES) {
     ptrdiff_t slot = b * FACES + face, block = traces->block[slot];
     neighbour[face] = block < 0 ? buffer + face * width * POINTS : traces->values + block * width * POINTS;
-    if (block < 0) gather(c, traces, width, slot, buffer + face * width * POINTS);
+    if (block >= 0) continue;
+    gather(traces, width, traces->link + slot * LANES, c->turn + slot * LANES, buffer + face * width * POINTS);
   }
 }
 
@@ -87,21 +87,16 @@ static void complete_sends(const Context *c, const Traces *traces) {
 static void send_traces(const Context *c, const Traces *traces, int width) {
   if (!c->request_count || !width) return;
   complete_sends(c, traces); /* only now is the buffer needed again */
+  static const uint8_t unturned[LANES];
   FOR(i, c->sent_count) {
-    const double *from = face_values(traces, width, c->sent[i]);
-    FOR(j, width * POINTS) traces->send_buffer[i * width * POINTS + j] = from[j * LANES];
+    gather(traces, width, c->sent + i * LANES, unturned, traces->send_buffer + i * width * POINTS);
   }
   c->start_all(c->request_count, traces->receives);
   c->start_all(c->request_count, traces->sends);
 }
 
 static void await_traces(const Context *c, const Traces *traces, int width) {
-  if (!c->request_count || !width) return;
-  c->wait_all(c->request_count, traces->receives, c->statuses);
-  FOR(i, c->sent_count) { /* ghost slots follow those of the batches */
-    double *to = face_values(traces, width, c->batches * FACES * LANES + i);
-    FOR(j, width * POINTS) to[j * LANES] = traces->receive_buffer[i * width * POINTS + j];
-  }
+  if (c->request_count && width) c->wait_all(c->request_count, traces->receives, c->statuses);
 }
 
 /* Work space: what one batch needs between two generated functions. */
