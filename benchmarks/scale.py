@@ -16,32 +16,41 @@ from benchmarks.stepping import Stepper
 from cdd_fem.paper.table import count, percent
 
 _MIB = 2**20
+_TURNS = 3
 _HALO_SIDE = 16  # so small a square that its halo stands out from the noise
 _LATENCY, _NETWORK_BANDWIDTH = 2e-6, 1e9  # assumed: seconds a message, and bytes a second for each rank
 _MESSAGES = 8  # a stage: two exchanges with each of four neighbours
 
 
 @cache
-def _probe(job: str, problem: Problem, ranks: int = 1) -> dict[str, float]:
+def _probe(job: str, problem: Problem, ranks: int, turn: int) -> dict[str, float]:
+    """Each `turn` is a measurement of its own."""
     return in_fresh_process("probe", job, json.dumps(dataclasses.asdict(problem)), ranks=ranks)
 
 
+def _best_costs(*runs: tuple[Problem, int]) -> list[float]:
+    """Of (problem, ranks). They take turns, so that a busy spell of the machine falls on all alike."""
+    turns = [[_probe("steps", *run, turn)["cost"] for run in runs] for turn in range(_TURNS)]
+    return list(map(min, *turns))
+
+
 def _two_ranks(problem: Problem) -> dict[str, Any]:
-    one, two = _probe("steps", problem)["cost"], _probe("steps", problem, 2)["cost"]
+    one, two = _best_costs((problem, 1), (problem, 2))
     return {"case": str(problem), "one": one, "two": two, "ratio": one / two} | at_least(one / two, 1.7)
 
 
 def _growth(problem: Problem) -> dict[str, Any]:
-    small, large = _probe("steps", problem), _probe("steps", problem.scaled(10))
-    ratio = large["cost"] / small["cost"]
-    row = {"case": str(problem), "unknowns": small["unknowns"], "more": large["unknowns"]}
-    return row | {"small": small["cost"], "large": large["cost"], "ratio": ratio} | at_most(ratio, 1.5)
+    runs = (problem, 1), (problem.scaled(10), 1)
+    small, large = _best_costs(*runs)
+    unknowns, more = (_probe("steps", *run, 0)["unknowns"] for run in runs)
+    row = {"case": str(problem), "unknowns": unknowns, "more": more, "small": small, "large": large}
+    return row | {"ratio": large / small} | at_most(large / small, 1.5)
 
 
 def _memory(problem: Problem, judged: bool) -> Iterator[dict[str, Any]]:
-    unknowns = _probe("steps", problem)["unknowns"]
+    unknowns = _probe("steps", problem, 1, 0)["unknowns"]
     for job, what in [("steps", "solver and time loop"), ("whole_run", "whole run")]:
-        peak, interpreter = (_probe(job, problem)[key] for key in ("peak", "interpreter"))
+        peak, interpreter = (_probe(job, problem, 1, 0)[key] for key in ("peak", "interpreter"))
         each = (peak - interpreter) / unknowns
         row = {"case": str(problem), "what": what, "unknowns": unknowns, "bytes": each}
         row |= {"peak": peak / _MIB, "interpreter": interpreter / _MIB}
@@ -53,14 +62,14 @@ def _memory(problem: Problem, judged: bool) -> Iterator[dict[str, Any]]:
 
 
 def _set_up(problem: Problem) -> dict[str, Any]:
-    measured = _probe("set_up", problem)
+    measured = _probe("set_up", problem, 1, 0)
     return {"case": str(problem)} | measured | at_most(measured["seconds"], 10)
 
 
 def _estimate(problem: Problem) -> Iterator[dict[str, Any]]:
-    both, cells = _probe("steps", problem, 2), math.prod(problem.cells)
+    both, cells = _probe("steps", problem, 2, 0), math.prod(problem.cells)
     cell_seconds = 2 * 1e-9 * both["cost"] * both["unknowns"] / cells
-    halo = _probe("halo", dataclasses.replace(problem, cells=(_HALO_SIDE, _HALO_SIDE)), 2)
+    halo = _probe("halo", dataclasses.replace(problem, cells=(_HALO_SIDE, _HALO_SIDE)), 2, 0)
     face_seconds = max(halo["face_seconds"], 0)
     for side in (problem.cells[0], 8 * problem.cells[0]):
         for ranks in (64, 1024):
@@ -91,7 +100,7 @@ def tables(quick: bool) -> Iterator[Table]:
 
     yield Table(
         "Ten times the unknowns",
-        "Each size runs in a fresh process.",
+        "The best of three fresh processes for each size.",
         [CASE, UNKNOWNS, number("small", "ns"), Column("more", "unknowns", count), number("large", "ns")]
         + [number("ratio", "ratio"), *VERDICT],
         [_growth(problem) for problem in growing],
@@ -118,7 +127,7 @@ def tables(quick: bool) -> Iterator[Table]:
         return
     yield Table(
         "Two ranks",
-        "Wall time under mpirun, of the slower rank, over the unknowns of both.",
+        "Wall time under mpirun, of the slower rank, over the unknowns of both; the best of three runs.",
         [CASE, number("one", "one rank, ns"), number("two", "two ranks, ns"), number("ratio", "ratio")]
         + [*VERDICT],
         [_two_ranks(problem) for problem in planes],
