@@ -4,11 +4,10 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from cases import case, fields_at, start, wave
+from cases import INCLINED, case, fields_at, start, wave
 from mesh_files import jittered_box, periodic_square
 from mpi4py import MPI
 
-INCLINED = {"normal": [1, 1, 1], "direction": [1, -1, 0]}
 CASES = {
     "hdcdd": lambda _, **more: case("hdcdd", [9], wave("x"), domain={"angles": 7}, **more),
     "hdcdd with annihilation in a film": lambda _, **more: case(

@@ -10,6 +10,7 @@ from mpi4py import MPI
 from cdd_fem.case import load_case
 
 DENSITY, RADIUS, BURGERS = 5.3e12, 0.4e-6, 0.256e-9
+INCLINED = {"normal": [1, 1, 1], "direction": [1, -1, 0]}
 PSB_TIMES = (11.6e-9, 24.8e-9)
 PSB_VELOCITY = tomllib.loads((ROOT / "examples/psb.toml").read_text(encoding="utf-8"))["velocity"]
 

@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from cases import BURGERS, DENSITY, RADIUS, case, fields_at, l1_error, start, wave, wave_speed
+from cases import BURGERS, DENSITY, INCLINED, RADIUS, case, fields_at, l1_error, start, wave, wave_speed
 from mesh_files import periodic_square
 
 from cdd_fem.exact import ray_solution
 
 TIME = 4e-9
-INCLINED = {"normal": [1, 1, 1], "direction": [1, -1, 0]}
 
 
 def rotated_error(solver, across, stretch):

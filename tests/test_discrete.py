@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from cases import BURGERS, DENSITY, PSB_VELOCITY, RADIUS
+from cases import BURGERS, DENSITY, INCLINED, PSB_VELOCITY, RADIUS
 from launch import ROOT, python
 from mpi4py import MPI
 
@@ -17,7 +17,6 @@ from cdd_fem.simulation import run
 DATA = ROOT / "tests" / "data"
 UNIFORM = {"density": DENSITY, "radius": RADIUS}
 ONE_LOOP = {"kind": "loop", "radius": RADIUS}
-INCLINED = {"normal": [1, 1, 1], "direction": [1, -1, 0]}
 WAVE = "100 * (1 + 0.8 * sin(2 * pi * {} / 2e-6))"
 
 

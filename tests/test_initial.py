@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import BURGERS, DENSITY, RADIUS, case
+from cases import BURGERS, DENSITY, INCLINED, RADIUS, case
 from launch import python
 from mpi4py import MPI
 from networks import FCC, length, ovito, paradis, polygon
@@ -19,7 +19,6 @@ SIZE = 2e-6
 WAVE = 2 * np.pi / SIZE
 PHI = 2 * np.pi * np.arange(360) / 360
 LOOP = {"kind": "loop", "radius": RADIUS, "width": 0.15e-6}
-INCLINED = {"normal": [1, 1, 1], "direction": [1, -1, 0]}
 
 
 def begin(cells, initial, index=0, **more):

@@ -1,4 +1,4 @@
-"""The DG operators on the reference cell, and the map from it to the cells of a mesh."""
+"""The DG operators on the reference cell, and the metric that takes them to a mesh."""
 
 from functools import cached_property
 from itertools import permutations
@@ -6,7 +6,7 @@ from itertools import permutations
 import basix
 import numpy as np
 
-from cdd_fem.mesh import Grid, cells
+from cdd_fem.mesh import Grid
 
 
 def _cleaned(matrix: np.ndarray) -> np.ndarray:
@@ -66,15 +66,8 @@ class ReferenceCell:
         return _cleaned(own_half - self.stiffness[r])
 
 
-def jacobians_of(grid: Grid) -> np.ndarray:
-    """dx_j / dxi_r of the owned cells, as (cells, 1, j, r), or by node where the map is not affine."""
-    where = grid.reference_nodes[:1] if grid.affine else grid.reference_nodes
-    return cells.jacobians(grid.cell, grid.vertices[: grid.cell_count], where)
-
-
-def metric(jacobians: np.ndarray, axes: np.ndarray) -> np.ndarray:
+def metric(inverse_jacobians: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """K[..., r, a], with which the derivative along the model's direction a is the sum of K_ra d_r."""
-    inverse = np.linalg.inv(jacobians)
-    product = inverse @ axes
+    product = inverse_jacobians @ axes
     # The axes of a phase mesh differ in scale by many orders, so judge round-off axis by axis.
     return np.where(abs(product) > 1e-12 * abs(product).max(axis=-2, keepdims=True), product, 0.0)

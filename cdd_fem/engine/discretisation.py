@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from cdd_fem.case import Case
 from cdd_fem.engine.backend import Backend
-from cdd_fem.engine.cell import ReferenceCell, jacobians_of, metric
+from cdd_fem.engine.cell import ReferenceCell, metric
 from cdd_fem.engine.reference import ReferenceBackend
 from cdd_fem.engine.stability import StepLimit
 from cdd_fem.engine.system import build_system
@@ -37,8 +37,9 @@ class Discretisation:
             self.system = build_system(case.model, self.plane, self._diffusivity(), upwind, space.has_open)
         self.step_limit = StepLimit(self.system, self.cell)
 
-        jacobians = jacobians_of(self.grid)
-        self.metrics = [metric(jacobians, axes) for axes in self.axes]
+        jacobians = self.grid.jacobians()
+        inverses = np.linalg.inv(jacobians)
+        self.metrics = [metric(inverses, axes) for axes in self.axes]
         self._volumes = abs(np.linalg.det(jacobians[:, 0]))
         self.backend_name = case.solver.backend if self.grid.affine else "reference"
 

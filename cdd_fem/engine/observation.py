@@ -24,7 +24,13 @@ class Observer:
     def __init__(self, case: Case, shared: Discretisation, populations: Sequence[Population]) -> None:
         self._case, self._shared, self._populations = case, shared, populations
         system = shared.system
-        self._outputs = {name: Program([each]) for name, each in system.outputs.items()}
+        self._losses = {
+            name: Program([system.outputs[name]])
+            for name in _LOSSES
+            if shared.space.has_open
+            and name in system.outputs
+            and _is_linear(system.outputs[name], system.state)
+        }
         self._averaged: list[str] = [
             name for name in ("rho_total", "q_total", "slip") if name in system.outputs
         ]
@@ -77,21 +83,20 @@ class Observer:
             row[name] = max(part / whole, 0.0) if whole > 0 else 0.0
         lowest = space.comm.allreduce(averaged[0].min(initial=np.inf), MPI.MIN)
         row["min_rho_total"] = lowest * self._unit("rho_total")
-        if space.has_open:
+        if self._losses:
             outflow = space.comm.allreduce(sum(each.backend.outflow for each in self._populations))
             lost = dict(zip(system.state, outflow / space.volume, strict=True))
-            for name, column in _LOSSES.items():
-                if name in system.outputs and _is_linear(system.outputs[name], system.state):
-                    row[column] = self._outputs[name](lost, (1, 1)).item() * self._unit(name)
+            for name, program in self._losses.items():
+                row[_LOSSES[name]] = program(lost, (1, 1)).item() * self._unit(name)
         return {name: float(value) for name, value in row.items()}
 
     def snapshot(self, time: float) -> Snapshot:
-        shared = self._shared
+        shared, names = self._shared, self._shared.system.outputs
         by_system = []
         for population in self._populations:
             values = population.evaluate(self._fields, time)
-            values *= np.array([self._unit(name) for name in self._outputs])[:, None, None]
-            by_system.append(dict(zip(self._outputs, shared.to_space(values), strict=True)))
+            values *= np.array([self._unit(name) for name in names])[:, None, None]
+            by_system.append(dict(zip(names, shared.to_space(values), strict=True)))
         return Snapshot(
             time, combine_systems(self._case, shared.space.dim, by_system), self._orientation(time)
         )

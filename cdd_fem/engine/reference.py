@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem, la, mesh
 
 from cdd_fem.engine.backend import SSP_RK3, Backend
-from cdd_fem.engine.cell import ReferenceCell, jacobians_of
+from cdd_fem.engine.cell import ReferenceCell
 from cdd_fem.engine.system import Divergences, System, distinct
 from cdd_fem.forms import weak_form
 from cdd_fem.forms.declaration import Expr
@@ -104,7 +104,7 @@ class ReferenceBackend(Backend):
     def _inverse_sizes(self) -> np.ndarray:
         """1 / det J by degree of freedom. On tensor cells it includes the diagonal mass matrix."""
         sizes = np.ones(len(self._by_dof(self._u)))
-        sizes[self._dofs] = abs(np.linalg.det(jacobians_of(self._grid)))
+        sizes[self._dofs] = abs(np.linalg.det(self._grid.jacobians()))
         if self._cell.is_tensor:
             sizes[self._dofs] /= self._cell.inverse_mass.diagonal()
         return 1 / sizes[:, None]

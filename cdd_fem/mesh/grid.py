@@ -81,8 +81,12 @@ class Grid:
         quadrature, weights = basix.make_quadrature(self.element.cell_type, self.degree)
         reference = weights @ self.element.tabulate(0, quadrature)[0]
         # Only tensor cells can be non-affine, and their Gauss nodes integrate det J times f exactly.
+        return reference * np.linalg.det(self.jacobians())
+
+    def jacobians(self) -> np.ndarray:
+        """Return dx_i/dX_j of the owned cells: (cells, 1, i, j), or by node where the map is not affine."""
         where = self.reference_nodes[:1] if self.affine else self.reference_nodes
-        return reference * np.linalg.det(cells.jacobians(self.cell, self.vertices[: self.cell_count], where))
+        return cells.jacobians(self.cell, self.vertices[: self.cell_count], where)
 
     def mean(self, nodal: np.ndarray) -> np.ndarray:
         """Return the domain mean, keeping trailing dimensions. Collective."""

@@ -80,10 +80,7 @@ def _bounded(grid: Grid, on_lattice: np.ndarray) -> tuple[np.ndarray, np.ndarray
     nodes = grid.reference_nodes
     nodal = (coefficients @ _bernstein(grid, nodes).T).clip(0, 1)
     slopes = np.tensordot(nodal - nodal[:, :1], grid.element.tabulate(1, nodes)[1:].T, axes=1)
-    jacobians = cells.jacobians(
-        grid.cell, grid.vertices[: grid.cell_count], nodes[:1] if grid.affine else nodes
-    )
-    return nodal, (slopes[..., None, :] @ np.linalg.inv(jacobians))[..., 0, :]
+    return nodal, (slopes[..., None, :] @ np.linalg.inv(grid.jacobians()))[..., 0, :]
 
 
 def _squared_widths(grid: Grid, width: float) -> np.ndarray:

@@ -15,6 +15,7 @@ from cdd_fem.case.sections import Annihilation
 from cdd_fem.lines.ensemble import Ensemble, MergingLoops
 from cdd_fem.lines.model import Discrete
 from cdd_fem.lines.solver import DiscreteSolver
+from cdd_fem.plots.lines import wrapped
 from cdd_fem.velocity import prescribed
 
 DPI = 130
@@ -49,8 +50,8 @@ def discrete_loops(path: Path, case: Case) -> dict[str, float]:
         speed = np.abs(velocity(np.outer(x, [1, 0, 0]), time)[0])
         shade = axes.imshow([speed], "Blues_r", extent=tuple(window.flat), vmin=0, alpha=0.45)
         lines = [line[:, :2] for line in solver.snapshot().lines or ()]
-        images = [1e6 * image for line in lines for image in _images(line, size)]
-        axes.add_collection(LineCollection(images, colors="black", linewidths=0.5))
+        pieces = [1e6 * piece for line in lines for piece in wrapped(line, size)]
+        axes.add_collection(LineCollection(pieces, colors="black", linewidths=0.5))
         axes.plot(*1e6 * min(lines, key=lambda line: np.abs(line.mean(axis=0)).sum()).T, color=WHOLE)
         means = solver.means()
         title = f"t = {time * 1e9:.3g} ns, slip {means['slip']:.2%}"
@@ -121,9 +122,3 @@ def _draw_ratio(
     ratio, error = runs.loss_ratio(angle)
     axes.fill_between(travel, ratio - 2 * error, ratio + 2 * error, color=colour, alpha=0.25, linewidth=0)
     axes.plot(travel, ratio, "--", color=colour, label=label)
-
-
-def _images(line: np.ndarray, size: np.ndarray) -> list[np.ndarray]:
-    """The periodic copies of a line that reach into the box."""
-    first, last = np.round(line.min(axis=0) / size), np.round(line.max(axis=0) / size)
-    return [line - size * (first + shift) for shift in np.ndindex(*(last - first + 1).astype(int))]
